@@ -1,0 +1,21 @@
+"""Control variates: a more precise simulation for the same work."""
+
+from cvlib import markov
+from cvlib._blocks import Batches, Cycles
+from cvlib._estimate import Estimate, ReliabilityWarning
+from cvlib._linear import control_variates, multiple_estimates
+from cvlib._parallel import rerun
+from cvlib.markov import MarkovChain, steady_state
+
+__all__ = [
+    "Batches",
+    "Cycles",
+    "Estimate",
+    "MarkovChain",
+    "ReliabilityWarning",
+    "control_variates",
+    "markov",
+    "multiple_estimates",
+    "rerun",
+    "steady_state",
+]

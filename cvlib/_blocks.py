@@ -1,0 +1,146 @@
+"""The ways to cut one correlated run into (nearly) independent blocks."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from cvlib._arguments import whole_number
+from cvlib._inputs import as_array, read_vector
+from cvlib._regression import Regression
+from cvlib._sums import BlockSums
+from cvlib._types import Array
+
+FINE_BATCHES = 4096  # the resolution at which a run's memory is measured
+_FEWEST_BATCHES = 20
+_TIMES_PER_BATCH = 10  # leaves the variance about 5% low on an AR(1) process
+_FEWEST_TIMES_PER_BATCH = 6
+
+
+@dataclass(frozen=True)
+class Batches:
+    """Cut one run into consecutive batches of nearly equal size.
+
+    With no `count`, a run of n observations with autocorrelation time τ gets √(n/τ)
+    batches, but at least 20, and at least four for each estimated quantity. The time τ
+    is the longest among the target, the controls and the controlled residual.
+    """
+
+    count: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.count is not None:
+            object.__setattr__(self, "count", whole_number(self.count, "count", least=2))
+
+    def _cut(self, sums: BlockSums) -> BlockSums:
+        if self.count is not None and self.count > len(sums):
+            raise ValueError(
+                f"blocks asks for {self.count:,} batches of only {len(sums):,} rows. Ask for fewer."
+            )
+        require_blocks(sums, "rows")
+        fine = sums.in_batches(min(len(sums), FINE_BATCHES))
+        spans = len(fine) / _longest_memory(fine)  # the run, in autocorrelation times
+        fewest = max(_FEWEST_BATCHES, 4 * len(sums.columns))
+        wanted = int(min(math.sqrt(spans), spans / _TIMES_PER_BATCH))
+        # Memory shorter than a fine batch cannot be resolved, so the root would be too low.
+        if spans > len(fine) / 2 and sums.observations >= 16 * FINE_BATCHES:
+            wanted = len(fine) // 16
+        count = self.count or min(max(fewest, wanted), len(sums))
+        batches = sums.in_batches(count)
+        resolved = spans < len(fine) / 2 or len(fine) == sums.observations
+        if resolved and spans / count < _FEWEST_TIMES_PER_BATCH and spans < len(fine) / 1.5:
+            longer = math.ceil(_TIMES_PER_BATCH * count / spans)
+            doubt = (
+                f"The batches are too short: each spans {spans / count:.1f} autocorrelation "
+                f"times, so the interval may be too narrow. Run at least {longer} times as long"
+                + (", or use fewer batches." if self.count else ".")
+            )
+            return replace(batches, doubts=(*batches.doubts, doubt))
+        return batches
+
+
+@dataclass(frozen=True, eq=False)
+class Cycles:
+    """Cut one run at its regeneration times.
+
+    `starts` holds the position of each cycle's first observation, or is a mask that is
+    true there. What precedes the first start or follows the last is no whole cycle and
+    is left out; end `starts` with the run's length if its last cycle is complete.
+    With `one_dependent`, the variance allows for correlation between adjacent cycles.
+    """
+
+    starts: Any
+    one_dependent: bool = field(default=False, kw_only=True)
+
+    def _edges(self, rows: int) -> Array:
+        starts = read_vector(self.starts, "starts")
+        if as_array(self.starts, "starts").dtype == bool:
+            if len(starts) != rows:
+                raise ValueError(f"starts is a mask of {len(starts):,} values for {rows:,} rows.")
+            starts = np.flatnonzero(starts)
+        faults = {
+            "is not a whole number": starts % 1 != 0,
+            f"is outside the run's positions, 0 to {rows:,}": (starts < 0) | (starts > rows),
+            "does not exceed the one before it": np.diff(starts, prepend=-1) <= 0,
+        }
+        for fault, found in faults.items():
+            if found.any():
+                at = int(np.argmax(found))
+                raise ValueError(
+                    f"starts[{at}] = {starts[at]:g} {fault}. Give the increasing positions at "
+                    "which cycles begin, or a boolean mask."
+                )
+        if len(starts) < 3:
+            raise ValueError(
+                f"Too few cycles: starts marks {max(len(starts) - 1, 0)} complete, and at least "
+                "2 are needed. Run longer, regenerate more often, or use Batches()."
+            )
+        return starts.astype(np.int64)
+
+    def _cut(self, sums: BlockSums) -> BlockSums:
+        cycles = sums.merged(self._edges(len(sums)))
+        return replace(cycles, one_dependent=self.one_dependent)
+
+
+Blocks = Batches | Cycles | None
+
+
+def cut(sums: BlockSums, blocks: Blocks) -> BlockSums:
+    """Apply the user's choice of blocks; None takes each row as an independent replication."""
+    if blocks is not None and not isinstance(blocks, Batches | Cycles):
+        raise ValueError(f"blocks must be None, Batches() or Cycles(starts), not {blocks!r}.")
+    sums = sums if blocks is None else blocks._cut(sums)
+    require_blocks(sums, "rows" if blocks is None else type(blocks).__name__.lower())
+    return sums
+
+
+def require_blocks(sums: BlockSums, kind: str) -> None:
+    controls = len(sums.columns) - 1
+    if len(sums) < controls + 2:
+        raise ValueError(
+            f"Too few {kind}: {len(sums)}, where a standard error with {controls} control(s) "
+            f"needs at least {controls + 2}. Simulate more, or use fewer controls."
+        )
+
+
+def autocorrelation_time(series: Array) -> float:
+    """1 + 2 Σ ρ_k of a centred series, by Geyer's initial positive sequence; at least 1."""
+    size = np.abs(series).max()
+    if size == 0:
+        return 1.0
+    n = len(series)
+    power = np.abs(np.fft.rfft(series / size, 2 * n)) ** 2
+    covariances = np.fft.irfft(power)[: n - n % 2]
+    pairs = covariances.reshape(-1, 2).sum(axis=1) / covariances[0]
+    positive = np.minimum.accumulate(pairs).clip(min=0)
+    return max(1.0, 2 * float(positive.sum()) - 1)
+
+
+def _longest_memory(fine: BlockSums) -> float:
+    fit = Regression(fine)
+    (chunk,) = fine.chunks()
+    series = list(fit.centred(chunk)[fit.varies])
+    if not fit.exact:
+        series.append(fit.combination @ fit.centred(chunk))
+    return max(map(autocorrelation_time, series), default=1.0)

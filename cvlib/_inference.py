@@ -1,0 +1,150 @@
+"""From a regression on blocks to an interval, and the reasons to doubt it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+from scipy.special import fdtrc
+
+from cvlib._estimate import Estimate
+from cvlib._regression import Influence, Regression, least_squares
+from cvlib._sums import BlockSums
+from cvlib._types import Array
+
+_FEWEST_SPARE_BLOCKS = 12
+_FEWEST_CARRIERS = 30
+_HEAVY_KURTOSIS = 6
+_JACKKNIFE_MARGIN = 1.1**2  # on well-behaved data the two variances agree to within this
+_WRONG_MEAN_LEVEL = 1e-4
+
+
+def infer(
+    sums: BlockSums, labels: Sequence[str] | None = None, *, fixed: Array | None = None
+) -> Estimate:
+    """Estimate the target's mean. The warnings are recorded, not yet raised."""
+    labels = labels or [str(j) for j in range(len(sums.columns) - 1)]
+    fit = Regression(sums, fixed)
+    influence = fit.influence()
+    doubts = [*sums.doubts, *_too_few(fit), *_concentrated(fit, influence)]
+    doubts += _wrong_means(fit, labels)
+    notes = [] if fixed is not None else dropped_controls(fit, labels)
+
+    variance, freedom = fit.variance, float(fit.degrees_of_freedom)
+    if not fit.exact and influence.variance > _JACKKNIFE_MARGIN * variance:
+        variance = influence.variance
+        # Satterthwaite's count for a sum of squares whose terms are this uneven.
+        freedom = min(freedom, 2 / max(1 / influence.carriers - 1 / fit.count, 1e-300))
+    plain = fit.count / (fit.count - 1) * float(fit.varies[0])
+    if sums.one_dependent:
+        plain = _with_lag(plain, influence.plain_lag_term)
+        if variance + influence.lag_term <= 0 and not fit.exact:
+            doubts.append(
+                "The variance estimate for 1-dependent cycles is negative, so its upper bound "
+                "stands in. Run longer, or drop one_dependent if the cycles are independent."
+            )
+        variance, freedom = _with_lag(variance, influence.lag_term), max(freedom / 3, 1.0)
+
+    if not fit.varies[0]:
+        doubts.append(
+            "The target never varied, so its error cannot be estimated. If it depends on a rare "
+            "event, simulate until that event has occurred many times."
+        )
+    elif fit.exact:
+        notes.append("The controls explain the whole sample, to rounding error.")
+        variance = max(variance, fit.rounding**2 * fit.count)
+    return Estimate(
+        value=fit.value,
+        standard_error=math.sqrt(variance) * fit.unit,
+        plain_value=float(sums.levels[0] + fit.ratios[0]),
+        plain_standard_error=math.sqrt(plain) * fit.unit,
+        coefficients=fit.coefficients if fixed is None else fixed,
+        degrees_of_freedom=freedom,
+        observations=sums.observations,
+        blocks=fit.count,
+        notes=tuple(notes),
+        warnings=tuple(doubts),
+    )
+
+
+def parts(estimate: Estimate, **changes: Any) -> dict[str, Any]:
+    """The fields of an `Estimate`, from which to build a richer one."""
+    return {field.name: getattr(estimate, field.name) for field in fields(Estimate)} | changes
+
+
+def dropped_controls(fit: Regression, labels: Sequence[str]) -> list[str]:
+    return [
+        f"Control {label} was dropped: it is "
+        + ("collinear with earlier controls." if fit.varies[j] else "constant.")
+        for j, label in enumerate(labels, 1)
+        if j not in fit.independent
+    ]
+
+
+def few_carriers(carriers: float, blocks: int) -> list[str]:
+    """Doubt a variance that rests on `carriers` = (Σe²)²/Σe⁴ of its `blocks`."""
+    if carriers >= _FEWEST_CARRIERS or blocks / carriers <= _HEAVY_KURTOSIS:
+        return []
+    return [
+        f"A handful of blocks carry the variance (in effect {carriers:.0f} of {blocks:,}), so "
+        f"the interval may be too narrow. Run at least "
+        f"{math.ceil(2 * _FEWEST_CARRIERS / carriers)} times as long."
+    ]
+
+
+def _with_lag(variance: float, lag_term: float) -> float:
+    # The lag-one correlation of a 1-dependent sequence is at most 1/2.
+    return variance + lag_term if variance + lag_term > 0 else 2 * variance
+
+
+def _too_few(fit: Regression) -> list[str]:
+    needed = _FEWEST_SPARE_BLOCKS + 2 * (len(fit.fitted) + 1)
+    if fit.count >= needed:
+        return []
+    return [
+        f"Too few blocks: {fit.count} for {len(fit.fitted)} fitted control(s), so the interval "
+        f"holds only for normal data. Use at least {needed} replications, cycles or batches."
+    ]
+
+
+def _concentrated(fit: Regression, influence: Influence) -> list[str]:
+    if not fit.exact:
+        return few_carriers(min(influence.carriers, influence.plain_carriers), fit.count)
+    # With ties in the target, a perfect fit is often luck: the exception has not come up yet.
+    sample = fit.sums.columns[0][:10_000]
+    if not fit.varies[0] or 2 * len(np.unique(sample)) > len(sample):
+        return []
+    return [
+        "The controls fit a target with few distinct values perfectly. The answer is exact only "
+        "if that also holds for outcomes not sampled; if some may differ, run longer."
+    ]
+
+
+def _wrong_means(fit: Regression, labels: Sequence[str]) -> list[str]:
+    kept, n = fit.independent, fit.count
+    advice = "Check the stated mean; if it is right, the run is too short or far from steady state."
+    doubts = []
+    for j, label in enumerate(labels, 1):
+        if j in kept:
+            continue
+        weights = least_squares(fit.factor[:, kept], fit.factor[:, j]) if kept else np.empty(0)
+        slack = (1e-8 * fit.varies[j] + fit.noise[j] + np.abs(weights) @ fit.noise[kept]) * n**0.5
+        if abs(fit.errors[j] - weights @ fit.errors[kept]) > 10 * slack:
+            cause = "contradicts the other controls' means" if fit.varies[j] else "is not its value"
+            doubts.append(f"The stated mean of dropped control {label} {cause}. {advice}")
+    if kept and n > len(kept):
+        # Hotelling's test, which also catches means that are only jointly impossible.
+        distance = np.sum((fit.whitening(kept) @ fit.errors) ** 2) / n
+        if fdtrc(len(kept), n - len(kept), distance * (n - len(kept)) / len(kept)) < (
+            _WRONG_MEAN_LEVEL
+        ):
+            scores = np.abs(fit.errors[kept]) * math.sqrt((n - 1) / n)
+            worst = int(np.argmax(scores))
+            doubts.append(
+                f"The sample mean of control {labels[kept[worst] - 1]} is {scores[worst]:.1f} "
+                f"standard errors from its stated mean. {advice}"
+                if scores[worst] > 3
+                else f"The controls' sample means are jointly far from their stated means. {advice}"
+            )
+    return doubts

@@ -1,0 +1,121 @@
+"""Chunks of work with their own seeds, run anywhere and merged in order."""
+
+import os
+import sys
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import Executor, Future
+from contextlib import closing
+from contextvars import ContextVar, copy_context
+from functools import partial
+from itertools import pairwise
+from typing import Any, TypeVar
+
+import numpy as np
+from tqdm import tqdm
+
+from cvlib._arguments import generator, whole_number
+from cvlib._estimate import RAISE_WARNINGS
+from cvlib._sums import even_edges
+from cvlib._types import Seed
+
+T = TypeVar("T")
+
+_IN_FLIGHT = 256  # tasks handed to an executor ahead of the one being merged
+_NESTED: ContextVar[bool] = ContextVar("nested", default=False)
+
+
+def seeds(rng: Seed) -> Iterator[np.random.SeedSequence]:
+    """An endless supply of independent seeds, fixed by `rng` alone."""
+    root = np.random.SeedSequence(generator(rng).integers(2**63, size=4).tolist())
+    return iter(lambda: root.spawn(1)[0], None)
+
+
+def chunk_sizes(total: int, largest: int) -> list[int]:
+    return np.diff(even_edges(total, -(-total // largest))).tolist()
+
+
+def check_executor(executor: Any) -> None:
+    if executor is not None and not isinstance(executor, Executor):
+        raise ValueError(
+            f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}. "
+            "For Dask, pass client.get_executor()."
+        )
+
+
+def ordered_map(
+    function: Callable[..., T], tasks: Iterable[tuple[Any, ...]], executor: Executor | None
+) -> Generator[T, None, None]:
+    """Yield `function(*task)` in task order. Closing it cancels what has not started."""
+    check_executor(executor)
+    if executor is None:
+        yield from (function(*task) for task in tasks)
+        return
+    pending: deque[Future[T]] = deque()
+    try:
+        for task in tasks:
+            # Bound first: Dask would otherwise take arguments apart, looking for its own keys.
+            pending.append(executor.submit(_call, partial(function, *task)))
+            if len(pending) >= _IN_FLIGHT:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+def _call(task: Callable[[], T]) -> T:
+    return task()
+
+
+class _Bar(tqdm):
+    monitor_interval = 0  # no watcher thread, which would make a later fork unsafe
+
+
+def progress_bar(total: float, unit: str, progress: bool | None) -> tqdm:
+    """A bar that appears after a second; by default only where a person is watching."""
+    if progress is None:
+        watched = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+        progress = watched and not _NESTED.get() and os.environ.get("CVLIB_PROGRESS") != "0"
+    return _Bar(
+        total=total, unit=f" {unit}", unit_scale=True, delay=1, leave=False, disable=not progress
+    )
+
+
+def rerun(
+    experiment: Callable[[np.random.Generator], T],
+    runs: int,
+    *,
+    rng: Seed = None,
+    warn: bool = True,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+) -> list[T]:
+    """Call `experiment(rng)` `runs` times with independent generators, and list the results.
+
+    Run i gets the same generator whatever `runs` and `executor` are. With ``warn=False``
+    estimators raise no warnings, and each `Estimate` still records its own.
+    """
+    runs = whole_number(runs, "runs", most=1e7)
+    supply = seeds(rng)
+    edges = even_edges(runs, min(runs, 32 if runs <= 3200 else runs // 100))
+    tasks = ((experiment, [next(supply) for _ in range(a, b)], warn) for a, b in pairwise(edges))
+    results: list[T] = []
+    with (
+        progress_bar(runs, "runs", progress) as bar,
+        closing(ordered_map(_run_chunk, tasks, executor)) as chunks,
+    ):
+        for chunk in chunks:
+            results += chunk
+            bar.update(len(chunk))
+    return results
+
+
+def _run_chunk(
+    experiment: Callable[[np.random.Generator], T], chunk: list[np.random.SeedSequence], warn: bool
+) -> list[T]:
+    context = copy_context()
+    context.run(RAISE_WARNINGS.set, warn)
+    context.run(_NESTED.set, True)
+    return [context.run(experiment, np.random.default_rng(seed)) for seed in chunk]

@@ -1,0 +1,182 @@
+"""Least squares on block sums: the one regression under every method.
+
+With block sums Y (target), C (controls, mean zero) and durations τ, let r and c be the
+ratios ΣY/Στ and ΣC/Στ. The coefficients β regress Y − rτ on C − cτ, and the estimate is
+r − β·c. When every τ is 1 this is the intercept of ordinary least squares.
+
+No covariance matrix is formed. The R factors of chunks are merged, and the work is done
+on the centred, scaled columns of the merged factor.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack
+
+from cvlib._sums import BlockSums
+from cvlib._types import EPSILON, Array
+
+_COLLINEAR = 1e-11  # of a column's length; less that is new in it is rounding error
+
+
+def triangular(*factors: Array) -> Array:
+    """The square R factor of the stacked rows: RᵀR = Σ AᵀA."""
+    return _factor_in_place(np.asfortranarray(np.vstack(factors)))
+
+
+def _factor_in_place(rows: Array) -> Array:
+    width = rows.shape[1]
+    factor = np.zeros((width, width))
+    if rows.size:
+        factor[: len(rows)] = np.triu(lapack.dgeqrf(rows, overwrite_a=True)[0][:width])
+    return factor
+
+
+def lengths(columns: Array) -> Array:
+    """Euclidean column lengths that neither overflow nor underflow."""
+    return np.hypot.reduce(columns, axis=0, initial=0.0)
+
+
+def least_squares(factor: Array, target: Array) -> Array:
+    """The coefficients of `target` on the columns of `factor`."""
+    scales = lengths(factor)
+    scales[scales == 0] = 1.0
+    return np.linalg.lstsq(factor / scales, target, rcond=EPSILON)[0] / scales
+
+
+def independent_columns(factor: Array, noise: Array) -> list[int]:
+    """The columns that add more than rounding `noise` to those before them."""
+    kept: list[int] = []
+    for j, length in enumerate(lengths(factor)):
+        weights = least_squares(factor[:, kept], factor[:, j]) if kept else np.empty(0)
+        new = lengths(factor[:, j] - factor[:, kept] @ weights)
+        if new > _COLLINEAR * length + noise[j] + np.abs(weights) @ noise[kept]:
+            kept.append(j)
+    return kept
+
+
+@dataclass(frozen=True)
+class Influence:
+    """What leaving out one block at a time reveals, in the regression's scaled units."""
+
+    variance: float  # the jackknife's
+    lag_term: float  # twice the sum of products of adjacent blocks' influence
+    carriers: float  # how many blocks, in effect, carry the variance
+    plain_carriers: float
+    plain_lag_term: float
+
+
+class Regression:
+    """The fit of the target on the controls, or its residual under `fixed` coefficients."""
+
+    def __init__(self, sums: BlockSums, fixed: Array | None = None) -> None:
+        self.sums, self.count = sums, len(sums)
+        factor, totals = _summarise(sums)
+        self.time = totals[-1]
+        self.ratios = totals[:-1] / self.time
+        # Each input is known only to its last bit, offset included.
+        rounding = 4 * EPSILON * lengths(factor[:, :-1])
+        rounding += (
+            4 * EPSILON * np.maximum(abs(sums.levels), sums.magnitude) * lengths(factor[:, -1])
+        )
+        centred = factor[:, :-1] - np.outer(factor[:, -1], self.ratios)
+        self.varies = lengths(centred) > rounding * np.sqrt(len(factor))
+        self.scales = np.where(self.varies, lengths(centred), np.where(rounding, rounding, 1.0))
+        self.factor = centred / self.scales * self.varies
+        self.noise = rounding / self.scales
+        self.errors = totals[:-1] / self.scales  # of the scaled totals; 0 is expected of a control
+
+        self.independent = [j + 1 for j in independent_columns(self.factor[:, 1:], self.noise[1:])]
+        self.fitted = self.independent if fixed is None else []
+        self.combination = np.zeros(len(self.scales))
+        self.combination[0] = 1.0
+        if fixed is not None:
+            self.combination[1:] = -fixed * self.scales[1:] / self.scales[0]
+        elif self.fitted:
+            controls = self.factor[:, self.fitted]
+            self.combination[self.fitted] = -least_squares(controls, self.factor[:, 0])
+        self.residual = float(lengths(self.factor @ self.combination))
+        self.rounding = float(np.abs(self.combination) @ self.noise)
+        self.exact = self.residual <= 8 * self.rounding
+        self._whiten = self.whitening(self.fitted)
+        self._lagged = self._whiten @ (self.factor.T @ factor[:, -1]) / self.time
+
+    @property
+    def coefficients(self) -> Array:
+        return 0.0 - self.combination[1:] * self.scales[0] / self.scales[1:]
+
+    @property
+    def unit(self) -> float:
+        """Turns a scaled total into the units of the estimate."""
+        return float(self.scales[0] / self.time)
+
+    @property
+    def value(self) -> float:
+        return float(self.sums.levels[0] + self.combination @ self.errors * self.unit)
+
+    @property
+    def degrees_of_freedom(self) -> int:
+        return self.count - len(self.fitted) - 1
+
+    @property
+    def variance(self) -> float:
+        """The textbook variance of the scaled total, estimated coefficients allowed for."""
+        distance = float(np.sum((self._whiten @ self.errors) ** 2))
+        return self.residual**2 / self.degrees_of_freedom * (self.count + distance)
+
+    def whitening(self, columns: list[int]) -> Array:
+        """The map from scaled columns to an orthonormal basis of the chosen ones."""
+        whiten = np.zeros((len(columns), len(self.scales)))
+        if columns:
+            whiten[:, columns] = lapack.dtrtri(triangular(self.factor[:, columns]))[0].T
+        return whiten
+
+    def centred(self, chunk: Array) -> Array:
+        return self._centring() @ chunk
+
+    def _centring(self) -> Array:
+        shift = np.column_stack([np.eye(len(self.scales)), -self.ratios])
+        return shift * self.varies[:, None] / self.scales[:, None]
+
+    def influence(self) -> Influence:
+        """A second pass over the blocks; the delete-one jackknife, exact for equal durations."""
+        tilt = self._whiten @ self.errors
+        target = np.eye(len(self.scales))[0]
+        rows = np.vstack([self.combination, target, tilt @ self._whiten, self._whiten])
+        rows = rows @ self._centring()
+        # The part of a block's leverage that is linear in its sums.
+        linear = -self._lagged @ rows[3:]
+        linear[-1] += 1 / self.time
+        rows = np.vstack([linear, rows])
+        base = 1 + tilt @ self._lagged
+        total, last = 0.0, np.zeros(2)
+        squares, fourths, lags = np.zeros((3, 2))
+        for chunk in self.sums.chunks():
+            mapped = rows @ chunk
+            leverage = mapped[0] + np.einsum("ij,ij->j", mapped[4:], mapped[4:])
+            mapped[1] *= (base - mapped[3]) / np.maximum(1 - leverage, 0.01)
+            pulls = mapped[1:3]
+            total += pulls[0].sum()
+            lags += last * pulls[:, 0] + np.einsum("ij,ij->i", pulls[:, 1:], pulls[:, :-1])
+            last = pulls[:, -1].copy()
+            pulls *= pulls
+            squares += pulls.sum(axis=1)
+            fourths += np.einsum("ij,ij->i", pulls, pulls)
+        carriers = np.divide(squares**2, fourths, out=np.full(2, np.inf), where=fourths > 0)
+        variance = (squares[0] - total**2 / self.count) * (self.count - 1) / self.count
+        return Influence(variance, 2 * lags[0], carriers[0], carriers[1], 2 * lags[1])
+
+
+def _summarise(sums: BlockSums) -> tuple[Array, Array]:
+    factors, totals = [], np.zeros(len(sums.columns) + 1)
+    for chunk in sums.chunks():
+        totals += chunk.sum(axis=1)
+        factors.append(_factor_in_place(chunk.T))
+        if len(factors) == 64:
+            factors = [triangular(*factors)]
+    factor = factors[0] if len(factors) == 1 else triangular(*factors)
+    if not (np.isfinite(factor).all() and np.isfinite(totals).all()):
+        raise ValueError("The data overflow when summed. Divide them by a constant.")
+    if totals[-1] <= 0:
+        raise ValueError("durations sum to zero over the blocks. Some must be positive.")
+    return factor, totals

@@ -1,0 +1,88 @@
+"""Block sums: the form into which every method cuts its simulation output."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from cvlib._types import Array
+
+_CHUNK = 4096  # blocks at a time: a chunk stays in cache, and memory stays flat
+
+
+@dataclass(frozen=True)
+class BlockSums:
+    """For each block, a sum for the target, a sum for each control, and a duration.
+
+    A sum is of deviations from the column's `level`: its known mean for a control, any
+    typical value for the target. So a large common offset costs no accuracy.
+    """
+
+    columns: Sequence[Array]
+    levels: Array
+    durations: Array | None
+    observations: int
+    raw: bool = False  # the columns are the caller's own, with the levels still in them
+    magnitude: float = 0.0  # of any larger numbers that the columns are differences of
+    one_dependent: bool = False
+    doubts: tuple[str, ...] = ()
+
+    @classmethod
+    def of_observations(
+        cls, columns: Sequence[Array], means: Array, durations: Array | None = None
+    ) -> Self:
+        """One block for each row of the target, which comes first, and the controls."""
+        rows = len(columns[0])
+        start = columns[0][:: max(1, rows // 101)].astype(float)
+        levels = np.append(np.median(start) if rows else 0.0, means)
+        if durations is None:
+            return cls(columns, levels, None, rows, raw=True)
+        sums = [(c - level) * durations for c, level in zip(columns, levels, strict=True)]
+        return cls(sums, levels, durations, rows)
+
+    @classmethod
+    def of_rows(cls, rows: Array, observations: int, level: float = 0.0) -> Self:
+        """From a simulator's rows of (target, zero-mean controls..., duration)."""
+        levels = np.append(level, np.zeros(rows.shape[1] - 2))
+        return cls(list(rows.T[:-1]), levels, rows[:, -1], observations)
+
+    def __len__(self) -> int:
+        return len(self.columns[0])
+
+    def chunks(self) -> Iterator[Array]:
+        """Arrays with a row for each column, then one for the duration. Valid until the next."""
+        chunk = np.empty((0, 0))
+        for start in range(0, len(self), _CHUNK):
+            part = slice(start, min(start + _CHUNK, len(self)))
+            if chunk.shape[1] != part.stop - start:
+                chunk = np.empty((len(self.columns) + 1, part.stop - start))
+            for row, column, level in zip(chunk, self.columns, self.levels, strict=False):
+                np.subtract(column[part], level * self.raw, out=row, dtype=float)
+            chunk[-1] = 1.0 if self.durations is None else self.durations[part]
+            yield chunk
+
+    def merged(self, edges: Array) -> Self:
+        """Join the blocks between each edge and the next; drop those outside the edges."""
+        kept, starts = slice(edges[0], edges[-1]), edges[:-1] - edges[0]
+
+        def total(column: Array, level: float = 0.0) -> Array:
+            return np.add.reduceat(np.subtract(column[kept], level, dtype=float), starts)
+
+        pairs = zip(self.columns, self.levels * self.raw, strict=True)
+        return replace(
+            self,
+            columns=[total(column, level) for column, level in pairs],
+            durations=np.diff(edges) * 1.0 if self.durations is None else total(self.durations),
+            raw=False,
+        )
+
+    def in_batches(self, count: int) -> Self:
+        return self.merged(even_edges(len(self), count))
+
+
+def even_edges(length: int, count: int) -> Array:
+    """The edges of `count` pieces of `length` whose sizes differ by at most one."""
+    size, extra = divmod(length, count)
+    index = np.arange(count + 1)
+    return index * size + index * extra // count

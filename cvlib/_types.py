@@ -1,0 +1,11 @@
+"""Type aliases shared by the library."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
+
+EPSILON = float(np.finfo(float).eps)

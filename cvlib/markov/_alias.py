@@ -1,0 +1,215 @@
+"""Compiled sampling: Walker's alias method, driven by the SFC64 generator.
+
+A step costs one random number and one table entry, however many moves a state has. The
+generator is NumPy's SFC64, stepped in place because a call out would cost more than the step.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numba import uint64
+from scipy import sparse
+
+from cvlib._types import Array
+from cvlib.markov._jit import kernel
+
+LANES = 8  # independent paths stepped in turn, so that their memory reads overlap
+NEVER = -1  # a state at which no walk stops
+_SLAB = 1 << 18  # steps between returns to Python
+_ROUNDS = 256
+_ENTRY = np.dtype([("threshold", np.float64), ("target", np.uint32, 2)])
+
+
+def random_words(rng: np.random.Generator) -> Array:
+    """The state of a fresh SFC64 stream seeded from `rng`."""
+    return np.random.SFC64(rng.integers(2**63, size=4).tolist()).state["state"]["state"].copy()
+
+
+class AliasTable:
+    """Draws the next state from any row of a sparse transition matrix."""
+
+    def __init__(self, P: sparse.csr_array) -> None:
+        self.offsets = P.indptr.astype(np.uint32 if P.nnz < 2**32 else np.uint64)
+        self.entries = np.empty(P.nnz, dtype=_ENTRY)
+        self.entries["threshold"], alias = _pair_up(P.indptr.astype(np.int64), P.data)
+        self.entries["target"] = np.column_stack([P.indices, P.indices[alias]])
+
+    def walk(
+        self, state: int, steps: float, rng: np.random.Generator, until: int = NEVER
+    ) -> Iterator[tuple[Array, int]]:
+        """Yield stretches of a path, each with the state that follows it.
+
+        The path ends after `steps`, or on arriving at `until`.
+        """
+        words, size = random_words(rng), 1 << 12
+        while steps > 0 and state != until:
+            path = np.empty(int(min(steps, size)), dtype=np.uint32)
+            taken, state = _walk(self.offsets, self.entries, words, state, until, path)
+            steps, size = steps - taken, min(2 * size, _SLAB)
+            yield path[:taken], state
+
+    def advance_lanes(self, values: Array, states: Array, steps: int, words: Array) -> Array:
+        """Move each of `states` on by `steps`, and total the `values` of the states it leaves."""
+        sums = np.zeros((LANES, values.shape[1]))
+        for done in range(0, steps, _SLAB):
+            count = min(_SLAB, steps - done)
+            _lanes(self.offsets, self.entries, words, states, count, values, sums)
+        return sums
+
+    def until_absorbed(
+        self, start: int, transient: Array, runs: int, rng: np.random.Generator
+    ) -> sparse.csr_array:
+        """How often each of `runs` paths from `start` visits each transient state."""
+        words, counts = random_words(rng), np.zeros(len(transient))
+        cursor = np.array([start, 0, 0, 0])  # state, runs done, entries closed, entries used
+        ends, visited, visits = np.zeros(runs + 1, np.int64), np.empty(0, np.int64), np.empty(0)
+        while cursor[1] < runs:
+            if cursor[3] == len(visited):
+                size = 2 * len(visited) + 8 * runs
+                visited, visits = np.resize(visited, size), np.resize(visits, size)
+            _absorb(
+                self.offsets, self.entries, words, start, transient,
+                cursor, counts, ends, visited, visits,
+            )  # fmt: skip
+        used = slice(cursor[3])
+        return sparse.csr_array((visits[used], visited[used], ends), shape=(runs, len(transient)))
+
+
+@kernel
+def _pair_up(offsets: Array, probabilities: Array) -> tuple[Array, Array]:
+    """Vose's construction. Every alias is a move of the same row, whatever the rounding."""
+    thresholds, alias = probabilities.copy(), np.arange(len(probabilities))
+    small, large = np.empty((2, np.diff(offsets).max()), dtype=np.int64)
+    for row in range(len(offsets) - 1):
+        smalls = larges = 0
+        for entry in range(offsets[row], offsets[row + 1]):
+            thresholds[entry] *= offsets[row + 1] - offsets[row]
+            if thresholds[entry] < 1:
+                small[smalls], smalls = entry, smalls + 1
+            else:
+                large[larges], larges = entry, larges + 1
+        while smalls and larges:
+            smalls -= 1
+            poor, rich = small[smalls], large[larges - 1]
+            alias[poor] = rich
+            thresholds[rich] = (thresholds[rich] + thresholds[poor]) - 1
+            if thresholds[rich] < 1:
+                small[smalls], smalls, larges = rich, smalls + 1, larges - 1
+    return thresholds, alias
+
+
+@kernel
+def _uniform(a: int, b: int, c: int, d: int) -> tuple[float, int, int, int, int]:
+    """One SFC64 step: a uniform number on [0, 1), then the next state."""
+    bits = a + b + d
+    rotated = (c << uint64(24)) | (c >> uint64(40))
+    u = np.int64(bits >> uint64(11)) * 2.0**-53
+    return u, b ^ (b >> uint64(11)), c + (c << uint64(3)), rotated + bits, d + uint64(1)
+
+
+@kernel
+def _next_state(offsets: Array, entries: Array, state: int, u: float) -> int:
+    # Unsigned indices spare numba's test for negative ones.
+    first = offsets[uint64(state)]
+    scaled = u * np.int64(offsets[uint64(state) + uint64(1)] - first)
+    slot = np.int64(scaled)
+    entry = entries[first + uint64(slot)]
+    return entry.target[uint64(scaled - slot >= entry.threshold)]
+
+
+@kernel
+def _walk(
+    offsets: Array, entries: Array, words: Array, state: int, until: int, path: Array
+) -> tuple[int, int]:
+    a, b, c, d = words
+    taken = 0
+    while taken < len(path) and state != until:
+        path[taken] = state
+        u, a, b, c, d = _uniform(a, b, c, d)
+        state, taken = _next_state(offsets, entries, state, u), taken + 1
+    words[0], words[1], words[2], words[3] = a, b, c, d
+    return taken, state
+
+
+@kernel
+def _lanes(
+    offsets: Array,
+    entries: Array,
+    words: Array,
+    states: Array,
+    steps: int,
+    values: Array,
+    sums: Array,
+) -> None:
+    a, b, c, d = words
+    # Counting visits makes a step's cost independent of the number of controls, but only
+    # pays when there are more steps than states.
+    counting = len(values) <= steps
+    visits = np.zeros((len(values) if counting else 0, LANES), dtype=np.uint32)
+    path = np.empty((_ROUNDS + 1, LANES), dtype=np.uint32)
+    for done in range(0, steps, _ROUNDS):
+        rounds = min(_ROUNDS, steps - done)
+        for lane in range(LANES):
+            path[0, lane] = states[lane]
+        for t in range(rounds):
+            for lane in range(LANES):
+                u, a, b, c, d = _uniform(a, b, c, d)
+                path[t + 1, lane] = _next_state(offsets, entries, path[t, lane], u)
+        for lane in range(LANES):
+            states[lane] = path[rounds, lane]
+        if counting:
+            for t in range(rounds):
+                for lane in range(LANES):
+                    visits[path[t, lane], lane] += 1
+        else:
+            for t in range(rounds):
+                for lane in range(LANES):
+                    for j in range(values.shape[1]):
+                        sums[lane, j] += values[path[t, lane], j]
+    for state in range(len(visits)):
+        for lane in range(LANES):
+            for j in range(values.shape[1]):
+                sums[lane, j] += visits[state, lane] * values[state, j]
+    words[0], words[1], words[2], words[3] = a, b, c, d
+
+
+@kernel
+def _absorb(
+    offsets: Array,
+    entries: Array,
+    words: Array,
+    start: int,
+    transient: Array,
+    cursor: Array,
+    counts: Array,
+    ends: Array,
+    visited: Array,
+    visits: Array,
+) -> None:
+    """Resume from `cursor`, and pause when a slab is done or the output is full."""
+    a, b, c, d = words
+    state, done, closed, used = cursor
+    for _ in range(16 * _SLAB):
+        if done == len(ends) - 1 or used == len(visited):
+            break
+        if transient[state]:
+            if counts[state] == 0:
+                visited[used], used = state, used + 1
+            counts[state] += 1
+            u, a, b, c, d = _uniform(a, b, c, d)
+            state = _next_state(offsets, entries, state, u)
+        else:
+            for entry in range(closed, used):
+                visits[entry], counts[visited[entry]] = counts[visited[entry]], 0
+            state, done, closed = start, done + 1, used
+            ends[done] = used
+    cursor[0], cursor[1], cursor[2], cursor[3] = state, done, closed, used
+    words[0], words[1], words[2], words[3] = a, b, c, d
+
+
+@kernel
+def segment_sums(values: Array, path: Array, segments: Array, sums: Array) -> None:
+    """Add the values of each state on `path` to the row of `sums` that `segments` names."""
+    for t in range(len(path)):
+        for j in range(values.shape[1]):
+            sums[segments[t], j] += values[path[t], j]

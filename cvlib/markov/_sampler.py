@@ -1,0 +1,95 @@
+"""Block sums of functions of a finite chain: by pieces of one path, or by cycles."""
+
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import closing
+from dataclasses import dataclass
+
+import numpy as np
+
+from cvlib._parallel import chunk_sizes, ordered_map, progress_bar, seeds
+from cvlib._types import Array, Seed
+from cvlib.markov._alias import LANES, NEVER, AliasTable, random_words, segment_sums
+from cvlib.markov._splice import Pieces
+
+_MOST_BLOCKS = 1 << 17  # past this, consecutive cycles share a block
+_LONGEST_CYCLE = 100_000_000
+
+
+@dataclass(frozen=True)
+class ChainSampler:
+    table: AliasTable
+    values: Array  # a row for each state: target, controls, duration
+
+    lanes_per_chunk = LANES
+    head_steps = 1 << 14
+
+    @property
+    def lane_steps(self) -> int:
+        return max(1 << 22, 32 * len(self.values))
+
+    def walk(
+        self, state: int, steps: int, piece: int, rng: np.random.Generator, until: int | None = None
+    ) -> Iterator[Pieces]:
+        for path, end in self.table.walk(state, steps, rng, NEVER if until is None else until):
+            edges = np.append(np.arange(0, len(path), piece), len(path))
+            sums = np.zeros((len(edges) - 1, self.values.shape[1]))
+            segment_sums(self.values, path, np.arange(len(path)) // piece, sums)
+            yield Pieces(sums, np.diff(edges), [*path[piece::piece].tolist(), end])
+
+    def choose_hub(self, start: int, reached: int, rng: np.random.Generator) -> int:
+        """The state most visited by a short scouting walk."""
+        scouted = [path for path, _ in self.table.walk(reached, self.head_steps, rng)]
+        return int(np.argmax(np.bincount(np.concatenate(scouted))))
+
+    def lanes(
+        self, hub: int, pieces: int, piece: int, seed: np.random.SeedSequence
+    ) -> list[Pieces]:
+        words = random_words(np.random.default_rng(seed))
+        states = np.full(LANES, hub, dtype=np.uint32)
+        sums = np.empty((LANES, pieces, self.values.shape[1]))
+        ends = np.empty((LANES, pieces), dtype=np.int64)
+        for index in range(pieces):
+            sums[:, index] = self.table.advance_lanes(self.values, states, piece, words)
+            ends[:, index] = states
+        steps = np.full(pieces, piece)
+        return [Pieces(sums[lane], steps, ends[lane].tolist()) for lane in range(LANES)]
+
+    def cycles(
+        self, home: int, count: int, rng: Seed, executor: Executor | None, progress: bool | None
+    ) -> Array:
+        """The sums over `count` cycles between visits to `home`."""
+        group = -(-count // _MOST_BLOCKS)
+        sizes = chunk_sizes(count, 1 << 16)
+        tasks = ((home, size, group, seed) for size, seed in zip(sizes, seeds(rng), strict=False))
+        rows = []
+        with (
+            progress_bar(count, "cycles", progress) as bar,
+            closing(ordered_map(self._cycle_chunk, tasks, executor)) as chunks,
+        ):
+            for size, chunk in zip(sizes, chunks, strict=True):
+                rows.append(chunk)
+                bar.update(size)
+        return np.vstack(rows)
+
+    def _cycle_chunk(
+        self, home: int, count: int, group: int, seed: np.random.SeedSequence
+    ) -> Array:
+        blocks = max(1, count // group)
+        sums = np.zeros((blocks, self.values.shape[1]))
+        cycle, away = -1, 0
+        for path, _ in self.table.walk(home, np.inf, np.random.default_rng(seed)):
+            cycles = cycle + np.cumsum(path == home)
+            inside = int(np.searchsorted(cycles, count))
+            block = cycles if group == 1 else cycles * blocks // count
+            segment_sums(self.values, path[:inside], block, sums)
+            if inside < len(path):
+                break
+            away = away + len(path) if cycles[-1] == cycle else 0
+            cycle = cycles[-1]
+            if away > _LONGEST_CYCLE:
+                raise ValueError(
+                    f"A cycle ran past the limit of {_LONGEST_CYCLE:,} steps. Choose a "
+                    "return_state that is visited more often, or give steps instead of cycles."
+                )
+        return sums

@@ -1,0 +1,97 @@
+"""One long path, simulated in independent lanes and spliced together.
+
+Lanes that all begin at one state would each add that state's initial bias. So each lane
+begins at a hub, and is joined on only once the path so far has been walked, step by step,
+to that hub. By the strong Markov property the result is exactly one path of the chain, of
+exactly the length asked for. If the hub is rarely reached, the walking does all the work:
+the run is slower, and still valid.
+"""
+
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import closing
+from itertools import chain
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from cvlib._blocks import FINE_BATCHES
+from cvlib._parallel import ordered_map, progress_bar, seeds
+from cvlib._types import Array, Seed
+
+
+class Pieces(NamedTuple):
+    """Consecutive pieces of a path."""
+
+    sums: Array  # a row for each piece: target, controls, duration
+    steps: Array
+    ends: Any  # the state that follows each piece
+
+
+class Sampler(Protocol):
+    lanes_per_chunk: int
+    lane_steps: int  # long against the walk to the hub
+    head_steps: int  # walked before the hub is chosen
+
+    def walk(
+        self, state: Any, steps: int, piece: int, rng: np.random.Generator, until: Any = None
+    ) -> Iterator[Pieces]: ...
+
+    def choose_hub(self, start: Any, reached: Any, rng: np.random.Generator) -> Any: ...
+
+    def lanes(
+        self, hub: Any, pieces: int, piece: int, seed: np.random.SeedSequence
+    ) -> list[Pieces]: ...
+
+
+def spliced_run(
+    sampler: Sampler,
+    start: Any,
+    steps: int,
+    warmup: int,
+    rng: Seed,
+    executor: Executor | None,
+    progress: bool | None,
+) -> Array:
+    """The sums over a few thousand consecutive pieces of one path."""
+    supply = seeds(rng)
+    walker = np.random.default_rng(next(supply))
+    piece = -(-steps // FINE_BATCHES)
+    grain = min(piece, sampler.lane_steps)
+    # Pieces are filed by where they begin, so memory does not grow with the run.
+    sums: Any = None
+    state, done = start, 0
+
+    def append(pieces: Pieces) -> None:
+        nonlocal sums, state, done
+        if sums is None:
+            sums = np.zeros((FINE_BATCHES, pieces.sums.shape[1]))
+        begins = done + np.cumsum(pieces.steps) - pieces.steps
+        np.add.at(sums, begins // piece, pieces.sums)
+        state, done = pieces.ends[-1], done + int(pieces.steps.sum())
+        bar.update(int(pieces.steps.sum()))
+
+    def walk(count: int, until: Any = None) -> None:
+        for pieces in sampler.walk(state, count, grain, walker, until):
+            append(pieces)
+
+    with progress_bar(steps + warmup, "steps", progress) as bar:
+        for pieces in sampler.walk(state, warmup, sampler.lane_steps, walker):
+            state = pieces.ends[-1]
+            bar.update(int(pieces.steps.sum()))
+        walk(steps if steps < 8 * sampler.head_steps else sampler.head_steps)
+        if done < steps:
+            hub = sampler.choose_hub(start, state, walker)
+            chunks = -(-(steps - done) // (sampler.lanes_per_chunk * sampler.lane_steps))
+            per_lane = -(-(steps - done) // (chunks * sampler.lanes_per_chunk * grain))
+            tasks = ((hub, per_lane, grain, next(supply)) for _ in range(chunks))
+            with closing(ordered_map(sampler.lanes, tasks, executor)) as results:
+                lanes = chain.from_iterable(results)
+                while True:
+                    walk(steps - done, until=hub)
+                    room = (steps - done) // grain
+                    if not room or (lane := next(lanes, None)) is None:
+                        break
+                    append(Pieces(*(part[:room] for part in lane)))
+            walk(steps - done)
+    return sums[sums[:, -1] > 0]

@@ -1,0 +1,111 @@
+"""The names of a chain's states, and functions given in those names."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cvlib._arguments import listing, shown
+from cvlib._inputs import read_table, read_vector
+from cvlib._types import Array
+
+
+def spelling(label: Any) -> str:
+    """One spelling for 0, 0.0 and "0", which a CSV file does not tell apart."""
+    if isinstance(label, Real) and not isinstance(label, bool) and label % 1 == 0:
+        return str(int(label))  # type: ignore[call-overload]
+    return repr(tuple(map(spelling, label))) if isinstance(label, tuple) else str(label).strip()
+
+
+@dataclass(frozen=True)
+class States:
+    count: int
+    labels: pd.Index | None = None
+
+    @property
+    def names(self) -> pd.Index:
+        return pd.RangeIndex(self.count) if self.labels is None else self.labels
+
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        return {spelling(label): position for position, label in enumerate(self.names)}
+
+    def show(self, positions: Iterable[int]) -> str:
+        return listing(self.names[position] for position in positions)
+
+    def position(self, state: Any, argument: str) -> int:
+        """Find a state by label; where no label is a number, also by position."""
+        if self.labels is not None and spelling(state) in self._positions:
+            return self._positions[spelling(state)]
+        numbered = self.labels is not None and any(
+            name.lstrip("-").isdigit() for name in self._positions
+        )
+        whole = isinstance(state, Integral) or spelling(state).isdigit()
+        if whole and not numbered and not isinstance(state, bool) and 0 <= int(state) < self.count:
+            return int(state)
+        raise ValueError(
+            f"{argument} = {shown(state)} is not a state. The states are {listing(self.names)}."
+        )
+
+    def order_of(self, labels: Iterable[Any], argument: str) -> Array:
+        """Where each state stands among `labels`, which must name every state once."""
+        found: dict[str, int] = {}
+        for place, label in enumerate(labels):
+            if spelling(label) not in self._positions:
+                raise ValueError(
+                    f"{argument} names {shown(label)}, which is not a state. "
+                    f"The states are {listing(self.names)}."
+                )
+            if found.setdefault(spelling(label), place) != place:
+                raise ValueError(f"{argument} names state {shown(label)} twice. Give it once.")
+        if missing := [i for name, i in self._positions.items() if name not in found]:
+            raise ValueError(f"{argument} has no value for state {self.show(missing)}. Add it.")
+        return np.array([found[name] for name in self._positions])
+
+    def vector(self, f: Any, argument: str = "f") -> Array:
+        """One value a state, from a number, array, Series, mapping or function of the label."""
+        if isinstance(f, Mapping):
+            f = pd.Series(list(f.values()), index=pd.Index(list(f), tupleize_cols=False))
+        elif callable(f):
+            f = pd.Series([f(label) for label in self.names], index=self.names)
+        elif isinstance(f, Real):
+            f = np.full(self.count, f)
+        if isinstance(f, pd.Series):
+            return read_vector(f, argument)[self.order_of(f.index, argument)]
+        return read_vector(f, argument, self.count)
+
+    def matrix(self, functions: Any, argument: str) -> Array:
+        """One row for each state and one column for each function."""
+        if isinstance(functions, list | tuple) and functions and all(map(callable, functions)):
+            return np.column_stack([self.vector(f, argument) for f in functions])
+        if callable(functions) or isinstance(functions, Mapping | Real):
+            return self.vector(functions, argument)[:, None]
+        table = read_table(functions, argument)
+        if table.index is not None:
+            return table.matrix()[self.order_of(table.index, argument)]
+        if table.rows != self.count:
+            raise ValueError(f"{argument} has {table.rows:,} rows for {self.count:,} states.")
+        return table.matrix()
+
+    def law(self, start: Any, argument: str = "start") -> Array:
+        """An initial law, from one state or from a probability for each."""
+        is_label = isinstance(start, tuple) and spelling(start) in self._positions
+        if is_label or (np.ndim(start) == 0 and not isinstance(start, Mapping)):
+            return np.eye(1, self.count, self.position(start, argument))[0]
+        law = self.vector(start, argument)
+        if law.min() < 0 or abs(law.sum() - 1) > 1e-9:
+            raise ValueError(
+                f"{argument} must be a state, or probabilities that sum to 1; its least value "
+                f"is {law.min():g} and its sum {law.sum():g}."
+            )
+        return law / law.sum()
+
+    def labelled(self, values: Array) -> Any:
+        """Values for each state, under the user's labels if there are any."""
+        if self.labels is None:
+            return values.copy()
+        return (pd.Series if values.ndim == 1 else pd.DataFrame)(values, index=self.labels)
