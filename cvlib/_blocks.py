@@ -14,7 +14,7 @@ from cvlib._types import Array
 
 FINE_BATCHES = 4096  # the resolution at which a run's memory is measured
 _FEWEST_BATCHES = 20
-_TIMES_PER_BATCH = 10  # leaves the variance about 5% low on an AR(1) process
+_TIMES_PER_BATCH = 20  # leaves the variance about 2.5% low on an AR(1) process
 _FEWEST_TIMES_PER_BATCH = 6
 
 
@@ -22,9 +22,9 @@ _FEWEST_TIMES_PER_BATCH = 6
 class Batches:
     """Cut one run into consecutive batches of nearly equal size.
 
-    With no `count`, a run of n observations with autocorrelation time τ gets √(n/τ)
-    batches, but at least 20, and at least four for each estimated quantity. The time τ
-    is the longest among the target, the controls and the controlled residual.
+    With no `count`, each batch spans 20 autocorrelation times, taking the longest among
+    the target, the controls and the controlled residual. That gives at most about 200
+    batches; there are at least 20, and at least four for each estimated quantity.
     """
 
     count: int | None = None
@@ -42,14 +42,10 @@ class Batches:
         fine = sums.in_batches(min(len(sums), FINE_BATCHES))
         spans = len(fine) / _longest_memory(fine)  # the run, in autocorrelation times
         fewest = max(_FEWEST_BATCHES, 4 * len(sums.columns))
-        wanted = int(min(math.sqrt(spans), spans / _TIMES_PER_BATCH))
-        # Memory shorter than a fine batch cannot be resolved, so the root would be too low.
-        if spans > len(fine) / 2 and sums.observations >= 16 * FINE_BATCHES:
-            wanted = len(fine) // 16
-        count = self.count or min(max(fewest, wanted), len(sums))
+        count = self.count or min(max(fewest, int(spans / _TIMES_PER_BATCH)), len(sums))
         batches = sums.in_batches(count)
-        resolved = spans < len(fine) / 2 or len(fine) == sums.observations
-        if resolved and spans / count < _FEWEST_TIMES_PER_BATCH and spans < len(fine) / 1.5:
+        correlated = spans < len(fine) / 1.5
+        if correlated and spans / count < _FEWEST_TIMES_PER_BATCH:
             longer = math.ceil(_TIMES_PER_BATCH * count / spans)
             doubt = (
                 f"The batches are too short: each spans {spans / count:.1f} autocorrelation "

@@ -17,6 +17,7 @@ LANES = 8  # independent paths stepped in turn, so that their memory reads overl
 NEVER = -1  # a state at which no walk stops
 _SLAB = 1 << 18  # steps between returns to Python
 _ROUNDS = 256
+_LONGEST_PATH = 100_000_000
 _ENTRY = np.dtype([("threshold", np.float64), ("target", np.uint32, 2)])
 
 
@@ -56,6 +57,17 @@ class AliasTable:
             _lanes(self.offsets, self.entries, words, states, count, values, sums)
         return sums
 
+    def cycle_sums(
+        self, values: Array, home: int, count: int, blocks: int, rng: np.random.Generator
+    ) -> Array:
+        """The totals of `values` over `count` cycles from `home`, dealt into `blocks` rows."""
+        words, cursor = random_words(rng), np.array([home, 0])
+        sums, stalled = np.zeros((blocks, values.shape[1])), 0
+        while (done := cursor[1]) < count:
+            _cycles(self.offsets, self.entries, words, values, home, count, cursor, sums)
+            stalled = _unless_stalled(stalled, cursor[1] > done, "cycle", "return_state")
+        return sums
+
     def until_absorbed(
         self, start: int, transient: Array, runs: int, rng: np.random.Generator
     ) -> sparse.csr_array:
@@ -63,7 +75,8 @@ class AliasTable:
         words, counts = random_words(rng), np.zeros(len(transient))
         cursor = np.array([start, 0, 0, 0])  # state, runs done, entries closed, entries used
         ends, visited, visits = np.zeros(runs + 1, np.int64), np.empty(0, np.int64), np.empty(0)
-        while cursor[1] < runs:
+        stalled = 0
+        while (done := cursor[1]) < runs:
             if cursor[3] == len(visited):
                 size = 2 * len(visited) + 8 * runs
                 visited, visits = np.resize(visited, size), np.resize(visits, size)
@@ -71,8 +84,20 @@ class AliasTable:
                 self.offsets, self.entries, words, start, transient,
                 cursor, counts, ends, visited, visits,
             )  # fmt: skip
+            if cursor[3] < len(visited):
+                stalled = _unless_stalled(stalled, cursor[1] > done, "path", "absorbing state")
         used = slice(cursor[3])
         return sparse.csr_array((visits[used], visited[used], ends), shape=(runs, len(transient)))
+
+
+def _unless_stalled(stalled: int, advanced: bool, what: str, goal: str) -> int:
+    stalled = 0 if advanced else stalled + 16 * _SLAB
+    if stalled > _LONGEST_PATH:
+        raise ValueError(
+            f"One {what} ran past the limit of {_LONGEST_PATH:,} steps. "
+            f"Choose a chain or {goal} for which it ends sooner."
+        )
+    return stalled
 
 
 @kernel
@@ -208,8 +233,40 @@ def _absorb(
 
 
 @kernel
-def segment_sums(values: Array, path: Array, segments: Array, sums: Array) -> None:
-    """Add the values of each state on `path` to the row of `sums` that `segments` names."""
-    for t in range(len(path)):
+def _cycles(
+    offsets: Array,
+    entries: Array,
+    words: Array,
+    values: Array,
+    home: int,
+    count: int,
+    cursor: Array,
+    sums: Array,
+) -> None:
+    """Resume from `cursor` for one slab, or until `count` cycles are done."""
+    a, b, c, d = words
+    state, done = cursor
+    block = uint64(done * len(sums) // count)
+    for _ in range(16 * _SLAB):
         for j in range(values.shape[1]):
-            sums[segments[t], j] += values[path[t], j]
+            sums[block, j] += values[uint64(state), j]
+        u, a, b, c, d = _uniform(a, b, c, d)
+        state = _next_state(offsets, entries, state, u)
+        if state == home:
+            done += 1
+            if done == count:
+                break
+            block = uint64(done * len(sums) // count)
+    cursor[0], cursor[1] = state, done
+    words[0], words[1], words[2], words[3] = a, b, c, d
+
+
+@kernel
+def piece_sums(values: Array, path: Array, piece: int) -> Array:
+    """The totals of `values` over consecutive pieces of `path`."""
+    sums = np.zeros((-(-len(path) // piece), values.shape[1]))
+    for index in range(len(sums)):
+        for state in path[index * piece : (index + 1) * piece]:
+            for j in range(values.shape[1]):
+                sums[index, j] += values[state, j]
+    return sums

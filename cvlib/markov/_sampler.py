@@ -9,11 +9,10 @@ import numpy as np
 
 from cvlib._parallel import chunk_sizes, ordered_map, progress_bar, seeds
 from cvlib._types import Array, Seed
-from cvlib.markov._alias import LANES, NEVER, AliasTable, random_words, segment_sums
+from cvlib.markov._alias import LANES, NEVER, AliasTable, piece_sums, random_words
 from cvlib.markov._splice import Pieces
 
 _MOST_BLOCKS = 1 << 17  # past this, consecutive cycles share a block
-_LONGEST_CYCLE = 100_000_000
 
 
 @dataclass(frozen=True)
@@ -33,8 +32,7 @@ class ChainSampler:
     ) -> Iterator[Pieces]:
         for path, end in self.table.walk(state, steps, rng, NEVER if until is None else until):
             edges = np.append(np.arange(0, len(path), piece), len(path))
-            sums = np.zeros((len(edges) - 1, self.values.shape[1]))
-            segment_sums(self.values, path, np.arange(len(path)) // piece, sums)
+            sums = piece_sums(self.values, path, piece)
             yield Pieces(sums, np.diff(edges), [*path[piece::piece].tolist(), end])
 
     def choose_hub(self, start: int, reached: int, rng: np.random.Generator) -> int:
@@ -75,21 +73,5 @@ class ChainSampler:
     def _cycle_chunk(
         self, home: int, count: int, group: int, seed: np.random.SeedSequence
     ) -> Array:
-        blocks = max(1, count // group)
-        sums = np.zeros((blocks, self.values.shape[1]))
-        cycle, away = -1, 0
-        for path, _ in self.table.walk(home, np.inf, np.random.default_rng(seed)):
-            cycles = cycle + np.cumsum(path == home)
-            inside = int(np.searchsorted(cycles, count))
-            block = cycles if group == 1 else cycles * blocks // count
-            segment_sums(self.values, path[:inside], block, sums)
-            if inside < len(path):
-                break
-            away = away + len(path) if cycles[-1] == cycle else 0
-            cycle = cycles[-1]
-            if away > _LONGEST_CYCLE:
-                raise ValueError(
-                    f"A cycle ran past the limit of {_LONGEST_CYCLE:,} steps. Choose a "
-                    "return_state that is visited more often, or give steps instead of cycles."
-                )
-        return sums
+        rng = np.random.default_rng(seed)
+        return self.table.cycle_sums(self.values, home, count, max(1, count // group), rng)

@@ -1,0 +1,41 @@
+# The direct dependencies, at the versions in requirements.txt.
+name: cv-replication
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - pip
+  - pip:
+      - distributed==2026.11.0
+      - editables==0.6
+      - filelock==4.7.0
+      - hatchling==1.33.0
+      - highspy==1.16.1
+      - hypothesis==6.177.1
+      - ipykernel==7.4.0
+      - jinja2==3.1.6
+      - jupyter==1.1.1
+      - matplotlib==3.11.2
+      - mpmath==1.4.1
+      - mypy==2.5.0
+      - nbconvert==7.18.0
+      - nbformat==5.11.1
+      - nbval==0.11.0
+      - numba==0.68.1
+      - numpy==2.4.6
+      - pandas==3.1.2
+      - papermill==2.7.0
+      - pydantic==2.14.4
+      - pygments==2.21.0
+      - pytest==9.2.0
+      - pytest-xdist==3.9.0
+      - pyyaml==6.0.5
+      - quantecon==0.11.4
+      - ruff==0.17.8
+      - scipy==1.17.1
+      - simpy==4.1.2
+      - sphinx-mathjax-offline==0.0.2
+      - tqdm==4.70.2
+      - types-pyyaml==6.0.12.20261217
+      - uv==0.13.15
+      - -e .

@@ -1,0 +1,110 @@
+"""The papers of the suite. A paper is a folder here with a paper.toml, and a notebook."""
+
+import ast
+import csv
+import json
+import tomllib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from replication.errors import Refusal
+from replication.parameters import BaseParameters, refuse_unknown
+
+PACKAGE = Path(__file__).parent
+# A wheel carries the notebooks inside the package; a clone keeps them beside it.
+NOTEBOOKS = next(
+    (path for path in [PACKAGE / "notebooks"] if path.is_dir()), PACKAGE.parent / "notebooks"
+)
+
+
+@dataclass(frozen=True)
+class Paper:
+    name: str
+
+    @property
+    def notebook(self) -> Path:
+        return NOTEBOOKS / f"{self.name}.ipynb"
+
+    @property
+    def record(self) -> Path:
+        """The claims as they came out at the default parameters."""
+        return PACKAGE / self.name / "recorded.csv"
+
+    @cached_property
+    def about(self) -> dict[str, Any]:
+        """The citation, the key figure, and where each of the paper's results is tested."""
+        return tomllib.loads((PACKAGE / self.name / "paper.toml").read_text("utf-8"))
+
+    @property
+    def label(self) -> str:
+        return f"{self.about['authors']} {self.about['year']}"
+
+    @property
+    def model(self) -> type[BaseParameters]:
+        return import_module(f"replication.{self.name}.parameters").Parameters
+
+    def cells(self) -> list[dict[str, Any]]:
+        return json.loads(self.notebook.read_text("utf-8"))["cells"]
+
+    def defaults(self) -> dict[str, Any]:
+        cell = next(c for c in self.cells() if "parameters" in c["metadata"].get("tags", []))
+        return {
+            name: ast.literal_eval(value)
+            for name, value in assignments("".join(cell["source"])).items()
+        }
+
+    def parameters(self, given: Mapping[str, Any]) -> Any:
+        """The defaults with `given` laid over them, checked."""
+        try:
+            return self.model.checked({**self.defaults(), **given})
+        except Refusal as refusal:
+            raise Refusal(f"{self.name}: {refusal}") from None
+
+    def recorded(self) -> list[dict[str, str]]:
+        return read_rows(self.record) if self.record.exists() else []
+
+
+def read_rows(path: Path) -> list[dict[str, str]]:
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def assignments(source: str) -> dict[str, ast.expr]:
+    return {
+        target.id: node.value
+        for node in ast.parse(source).body
+        if isinstance(node, ast.Assign)
+        for target in node.targets
+        if isinstance(target, ast.Name)
+    }
+
+
+def all_papers() -> list[Paper]:
+    papers = [Paper(path.parent.name) for path in PACKAGE.glob("*/paper.toml")]
+    return sorted(papers, key=lambda paper: (paper.about["year"], paper.name))
+
+
+def choose(names: Sequence[str]) -> list[Paper]:
+    known = {paper.name: paper for paper in all_papers()}
+    for name in names:
+        if name not in known:
+            raise Refusal(f"unknown paper {name!r}. The papers are {', '.join(known)}.")
+    return [paper for name, paper in known.items() if name in names or not names]
+
+
+def assign(papers: Sequence[Paper], given: Mapping[str, Any]) -> dict[Paper, BaseParameters]:
+    """Give each parameter to those of the papers that have it."""
+    refuse_unknown(given, {name for paper in papers for name in paper.model.model_fields})
+    return {
+        paper: paper.parameters({k: v for k, v in given.items() if k in paper.model.model_fields})
+        for paper in papers
+    }
+
+
+def published(module_file: str) -> dict[str, Any]:
+    """The printed values in the published.toml beside a module, as text with every digit."""
+    return tomllib.loads(Path(module_file).with_name("published.toml").read_text("utf-8"))

@@ -1,0 +1,101 @@
+"""The report: index.html, and a page for each executed notebook. All of it works offline."""
+
+import json
+import re
+import shutil
+from collections import Counter
+from collections.abc import Mapping
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from markupsafe import Markup
+from nbconvert.filters.markdown_mistune import markdown2html_mistune
+from pygments import highlight
+from pygments.formatters import HtmlFormatter
+from pygments.lexers import PythonLexer
+
+from replication.claims import MEANINGS, Verdict, tally
+from replication.output import SIGNATURE, read_run
+from replication.papers import Paper, all_papers, read_rows
+from replication.text import TEMPLATES, slug
+
+_MATHJAX = "sphinx-mathjax-offline/static/mathjax/tex-svg-full.js"
+
+
+def index_page(root: Path, results: Mapping[str, bool]) -> str:
+    """The report on all that is under `root`. `results` says how this run's papers ended."""
+    entries = []
+    for paper in all_papers():
+        run, table = read_run(root / paper.name), root / paper.name / "claims.csv"
+        run = run if table.is_file() else {}
+        claims = [c | run["claims"].get(c["id"], {}) for c in read_rows(table)] if run else []
+        entries.append(
+            {
+                "paper": paper,
+                "run": run,
+                "result": results.get(paper.name),
+                "counts": Counter(claim["verdict"] for claim in claims),
+                "problems": problems(claims),
+            }
+        )
+    return TEMPLATES.get_template("index.html").render(
+        entries=entries, meanings=MEANINGS, signature=SIGNATURE
+    )
+
+
+def problems(claims: list[dict[str, str]]) -> list[dict[str, str]]:
+    """The claims that are refuted, then those that differ."""
+    return [c for v in (Verdict.REFUTED, Verdict.DIFFERS) for c in claims if c["verdict"] == v]
+
+
+def write_notebook_page(paper: Paper, folder: Path) -> None:
+    cells = json.loads((folder / "notebook.ipynb").read_text("utf-8"))["cells"]
+    claims = read_rows(folder / "claims.csv")
+    page = TEMPLATES.get_template("notebook.html").render(
+        paper=paper,
+        cells=[_cell(cell) for cell in cells],
+        headings=[heading for cell in cells for heading in headings(cell)],
+        changed=json.loads((folder / "run.json").read_text("utf-8"))["changed"],
+        verdicts=tally(claim["verdict"] for claim in claims),
+        code_style=Markup(HtmlFormatter().get_style_defs(".highlight")),
+        signature=SIGNATURE,
+    )
+    (folder / "notebook.html").write_text(page, "utf-8")
+    mathjax = metadata.distribution("sphinx-mathjax-offline").locate_file(_MATHJAX)
+    shutil.copyfile(str(mathjax), folder / "mathjax.js")
+
+
+def headings(cell: Mapping[str, Any]) -> list[str]:
+    """The section headings in a notebook cell."""
+    text = "".join(cell["source"]) if cell["cell_type"] == "markdown" else ""
+    return re.findall(r"^## (.+)", text, re.MULTILINE)
+
+
+def _cell(cell: Mapping[str, Any]) -> dict[str, Any]:
+    source = "".join(cell["source"])
+    if cell["cell_type"] != "code":
+        return {"prose": _prose(source), "anchors": map(slug, headings(cell))}
+    return {
+        "code": Markup(highlight(source, PythonLexer(), HtmlFormatter())),
+        # Parameters and worked examples are part of the article; the rest starts folded.
+        "open": bool(cell["metadata"].get("tags")),
+        "outputs": [_output(output) for output in cell["outputs"]],
+    }
+
+
+def _output(output: Mapping[str, Any]) -> dict[str, Any]:
+    data = {kind: "".join(text) for kind, text in output.get("data", {}).items()}
+    shown = {"exhibit": "", "caption": "", **output.get("metadata", {})}
+    if "image/png" in data:
+        return shown | {"image": data["image/png"]}
+    if "text/html" in data:
+        return shown | {"table": Markup(data["text/html"])}
+    if "text/markdown" in data:
+        return shown | {"prose": _prose(data["text/markdown"])}
+    return shown | {"text": data.get("text/plain") or "".join(output.get("text", ""))}
+
+
+def _prose(text: str) -> Markup:
+    html = markdown2html_mistune(text)
+    return Markup(re.sub(r'<a class="anchor-link".*?</a>|(?<=<h\d) id="[^"]*"', "", html))

@@ -1,0 +1,172 @@
+"""What a notebook talks to: it checks the parameters, and shows and stores the results."""
+
+import base64
+import json
+import multiprocessing
+import os
+import threading
+import warnings
+import zlib
+from collections.abc import Iterable, Mapping
+from concurrent.futures import Executor, ProcessPoolExecutor
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from IPython.display import display
+from matplotlib.figure import Figure
+
+import cvlib
+from replication import figures
+from replication.claims import Claim, tally
+from replication.errors import Refusal
+from replication.papers import Paper, assignments
+from replication.tables import Table, write_csv
+from replication.text import Format, markdown
+
+CLAIM_COLUMNS = ["id", "where", "published", "computed", "exact", "verdict", "note"]
+
+
+class Study:
+    """One run of one paper's notebook, given the notebook's `globals()`.
+
+    Files are written only if the environment variable CV_REPLICATION_OUT names a folder.
+    """
+
+    def __init__(self, name: str, namespace: Mapping[str, Any]) -> None:
+        self.paper = Paper(name)
+        names = [*self.paper.model.model_fields, *_injected(namespace)]
+        self.parameters = self.paper.parameters({n: namespace[n] for n in names if n in namespace})
+        self.changes = self.parameters.changes_from(self.paper.parameters({}))
+        folder = os.environ.get("CV_REPLICATION_OUT")
+        self._folder = Path(folder) if folder else None
+        self._claims: dict[str, tuple[Claim, str]] = {}
+        self._exhibit = ""
+        # Both would put text on the page that varies; a printed Estimate shows its warnings.
+        os.environ["CVLIB_PROGRESS"] = "0"
+        warnings.simplefilter("ignore", cvlib.ReliabilityWarning)
+        if self.changes:
+            changed = ", ".join(f"{name} = {value}" for name, value in self.changes.items())
+            self.say(
+                f"**This run uses other parameters: {markdown(changed)}.** The summary above "
+                "describes the defaults. Every result below is computed for this run, and claims "
+                "that no longer apply are left out."
+            )
+
+    def rng(self, purpose: str) -> np.random.Generator:
+        """A generator fixed by the seed and `purpose`, whichever cells ran before."""
+        return np.random.default_rng([zlib.crc32(purpose.encode()), self.parameters.seed])
+
+    @cached_property
+    def executor(self) -> Executor | None:
+        """Where rerun studies run. Assign any other executor; no result changes."""
+        if self.parameters.workers == 1:
+            return None
+        os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+        spawn = multiprocessing.get_context("spawn")
+        return ProcessPoolExecutor(self.parameters.workers, spawn, _end_with_parent)
+
+    def table(self, name: str, frame: pd.DataFrame, caption: str, **formats: Format) -> None:
+        table = Table(name, caption, frame, formats)
+        self._show(table.bundle(), f"tables/{name}.csv")
+        if self._folder:
+            table.save(self._folder / "tables")
+
+    def figure(self, name: str, figure: Figure, caption: str) -> None:
+        text = f"{caption} [data {figures.fingerprint(figure)}]"
+        png = figures.render(figure, "png")
+        bundle = {"image/png": base64.b64encode(png).decode(), "text/plain": text}
+        self._show(bundle, f"figures/{name}.png", caption=caption)
+        if self._folder:
+            folder = self._folder / "figures"
+            folder.mkdir(parents=True, exist_ok=True)
+            (folder / f"{name}.png").write_bytes(png)
+            (folder / f"{name}.pdf").write_bytes(figures.render(figure, "pdf"))
+
+    def say(self, text: str) -> None:
+        """Show a sentence of Markdown that was computed, and so holds for this run."""
+        display({"text/markdown": text}, raw=True)
+
+    def record(self, claims: Iterable[Claim]) -> None:
+        """File claims under the latest table or figure, which shows their verdicts."""
+        self._claims.update({claim.subject.id: (claim, self._exhibit) for claim in claims})
+
+    def judge(self, claims: Iterable[Claim]) -> None:
+        """File claims under the latest table or figure, and show each with its evidence."""
+        self.record(claims := list(claims))
+        if claims:
+            self.say(
+                "\n".join(
+                    f"- **{claim.verdict}** ({claim.subject.where}). "
+                    f"*{markdown(claim.subject.statement)}* {markdown(claim.evidence)}"
+                    for claim in claims
+                )
+            )
+
+    def finish(self) -> None:
+        """Count the verdicts. At the default parameters they must be the recorded ones."""
+        if "executor" in vars(self) and self.parameters.workers > 1 and self.executor:
+            self.executor.shutdown()
+            del self.executor
+        claims = [claim for claim, _ in self._claims.values()]
+        self.say(f"**This run: {tally(claim.verdict for claim in claims)}.**")
+        if not self.changes and not os.environ.get("CV_REPLICATION_ACCEPT"):
+            self._compare_with_record()
+        if self._folder:
+            self._folder.mkdir(parents=True, exist_ok=True)
+            rows = pd.DataFrame([claim.row() for claim in claims], columns=CLAIM_COLUMNS)
+            write_csv(rows, self._folder / "claims.csv")
+            run = {
+                "format": 1,
+                "paper": self.paper.name,
+                "parameters": self.parameters.model_dump(),
+                "changed": self.changes,
+                "seed": self.parameters.seed,
+                "claims": {
+                    name: {"exhibit": exhibit, "random": claim.random}
+                    for name, (claim, exhibit) in self._claims.items()
+                },
+                "peak_megabytes": _peak_megabytes(),
+            }
+            (self._folder / "run.json").write_text(json.dumps(run), "utf-8")
+
+    def _show(self, bundle: dict[str, str], exhibit: str, **metadata: str) -> None:
+        self._exhibit = exhibit
+        display(bundle, raw=True, metadata={"exhibit": exhibit, **metadata})
+
+    def _compare_with_record(self) -> None:
+        recorded = {row["id"]: row["verdict"] for row in self.paper.recorded()}
+        found = {name: str(claim.verdict) for name, (claim, _) in self._claims.items()}
+        departures = [
+            f"{name} is {found.get(name, 'missing')}, recorded as {recorded.get(name, 'absent')}"
+            for name in recorded | found
+            if recorded.get(name) != found.get(name)
+        ]
+        if departures:
+            raise Refusal(
+                f"Verdicts depart from the record: {'; '.join(departures)}. If the change is "
+                "right, record it with `make refresh ACCEPT=1`."
+            )
+
+
+def _injected(namespace: Mapping[str, Any]) -> list[str]:
+    """The names that papermill set. It only warns of one that the notebook lacks."""
+    cells = [cell for cell in namespace.get("In", []) if cell.startswith("# Parameters\n")]
+    return [name for cell in cells for name in assignments(cell)]
+
+
+def _end_with_parent() -> None:
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _peak_megabytes() -> int | None:
+    status = Path("/proc/self/status")
+    lines = status.read_text().splitlines() if status.exists() else []
+    return next((int(line.split()[1]) // 1024 for line in lines if line.startswith("VmHWM")), None)

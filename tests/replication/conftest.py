@@ -1,0 +1,117 @@
+import os
+import shutil
+import subprocess
+import sys
+
+import nbformat
+import pytest
+
+from replication.papers import PACKAGE
+
+TOY_PARAMETERS = """
+from pydantic import Field
+from replication.parameters import BaseParameters, Real, Whole
+
+class Parameters(BaseParameters):
+    slope: Real = Field(description="of the line")
+    {own}: Whole = Field(ge=0, le=4, description="how to misbehave")
+"""
+TOY_CELLS = [
+    "slope = 2.0\n{own} = 0\nseed = 1\nworkers = 1",
+    """import os, signal, sys, time
+import pandas as pd
+from replication import claims, figures
+from replication.study import Study
+study = Study("{name}", globals())
+p = study.parameters""",
+    """frame = pd.DataFrame(dict(label=["=1+1 <i>&_%"], draw=study.rng("draw").random(1)))
+study.table("draws", frame, "Draws")""",
+    """figure, (axes,) = figures.canvas()
+axes.plot([0, 1], [0, p.slope])
+study.figure("line", figure, "A line")
+study.judge([claims.printed_number(claims.Subject("slope", "Table 1", "The slope."), "2.0", p.slope)])""",
+    """if p.{own} == 1:
+    1 / 0
+if p.{own} == 2:
+    os.kill(os.getpid(), signal.SIGKILL)
+if p.{own} == 3:
+    sys.exit(0)
+if p.{own} == 4:
+    open("asleep", "w").write(str(os.getpid()))
+    time.sleep(120)""",
+    "study.finish()",
+]
+
+
+class Suite:
+    """A copy of the machinery with two toy papers, each just a folder and a notebook."""
+
+    def __init__(self, root):
+        self.root = root
+        papers = [path.parent.name for path in PACKAGE.glob("*/paper.toml")]
+        shutil.copytree(PACKAGE, root / "replication", ignore=shutil.ignore_patterns(*papers))
+        (root / "notebooks").mkdir()
+        (root / "docs").mkdir()
+        for name, own in [("alpha", "fault"), ("beta", "trouble")]:
+            folder = root / "replication" / name
+            folder.mkdir()
+            (folder / "parameters.py").write_text(TOY_PARAMETERS.format(own=own))
+            (folder / "recorded.csv").write_text("id,verdict\nslope,reproduced\n")
+            (folder / "paper.toml").write_text(
+                f'authors = "{name}"\nyear = 2000\ntitle = "<Toy>"\nseconds = 1\nfinding = "None."\n'
+                'key_figure = "line.png"\nkey_caption = "A line"\n'
+            )
+            cells = [nbformat.v4.new_code_cell(c.format(name=name, own=own)) for c in TOY_CELLS]
+            cells[0].metadata.tags = ["parameters"]
+            opening = nbformat.v4.new_markdown_cell("# Toy\n\n## A section")
+            kernel = {"name": "python3", "language": "python", "display_name": "Python 3"}
+            notebook = nbformat.v4.new_notebook(
+                cells=[opening, *cells], metadata={"kernelspec": kernel}
+            )
+            nbformat.write(notebook, root / "notebooks" / f"{name}.ipynb")
+
+    def start(self, *arguments, cwd, **environment):
+        return subprocess.Popen(
+            [sys.executable, *map(str, arguments)],
+            cwd=cwd,
+            env={**os.environ, "PYTHONPATH": str(self.root), **environment},
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+        )
+
+    def python(self, *arguments, cwd, **environment):
+        process = self.start(*arguments, cwd=cwd, **environment)
+        text = process.communicate(timeout=300)[0]
+        return process.returncode, text
+
+    COMMAND = ("-c", "from replication.command import main; raise SystemExit(main())")
+
+    def replicate(self, *arguments, cwd, **environment):
+        return self.python(*self.COMMAND, *arguments, cwd=cwd, **environment)
+
+
+@pytest.fixture(scope="session")
+def suite(tmp_path_factory):
+    return Suite(tmp_path_factory.mktemp("toy {suite} with spaces"))
+
+
+@pytest.fixture(scope="session")
+def first_run(suite, tmp_path_factory):
+    """A good run, under settings that would mislead papermill and matplotlib."""
+    folder = tmp_path_factory.mktemp("first")
+    rogue = folder / "jupyter/kernels/python3"
+    rogue.mkdir(parents=True)
+    (rogue / "kernel.json").write_text(
+        '{"argv": ["false"], "display_name": "", "language": "python"}'
+    )
+    status, text = suite.replicate(
+        cwd=folder, JUPYTER_PATH=str(folder / "jupyter"), MPLBACKEND="Agg"
+    )
+    assert status == 0, text
+    return folder / "build", text
+
+
+@pytest.fixture
+def build(first_run, tmp_path):
+    return shutil.copytree(first_run[0], tmp_path / "build")

@@ -1,0 +1,73 @@
+import ast
+import os
+import re
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+import yaml
+from packaging.requirements import Requirement
+
+from replication.papers import all_papers
+
+ROOT = Path(__file__).parents[1]
+PINS = [Requirement(line) for line in (ROOT / "requirements.txt").read_text().splitlines()]
+
+
+def test_pins_are_exact_versions_without_addresses():
+    assert all(re.fullmatch(r"==[\w.]+", str(pin.specifier)) and not pin.url for pin in PINS)
+
+
+def test_environment_yml_names_the_direct_dependencies_at_the_pinned_versions():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    groups = [project["dependencies"], *project["optional-dependencies"].values()]
+    direct = [Requirement(line) for group in groups for line in group]
+    pinned = {pin.name: str(pin.specifier)[2:] for pin in PINS}
+    listed = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"][-1]["pip"]
+    assert set(listed) == {f"{need.name}=={pinned[need.name]}" for need in direct} | {"-e ."}
+    assert all(pinned[need.name] in need.specifier for need in direct)
+
+
+def test_the_wheel_runs_from_an_empty_folder(tmp_path):
+    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
+    subprocess.run(build, cwd=ROOT, check=True)
+    site, empty = tmp_path / "site", tmp_path / "empty"
+    install = [sys.executable, "-m", "uv", "pip", "install", "--no-deps", "--target", site]
+    subprocess.run([*install, "--python", sys.executable, *tmp_path.glob("*.whl")], check=True)
+    assert len(list(site.glob("replication/notebooks/*.ipynb"))) == len(all_papers())
+    empty.mkdir()
+    # The smallest queue is also a trial of the notebook far from its defaults.
+    small = ["-p", "rhos", "[0.6,1.5]", "-p", "capacity", "2", "-p", "k", "4", "-p", "cycles", "1e3"]
+    command = [site / "bin/cv-replicate", "heidelberger1977", *small]
+    subprocess.run(command, cwd=empty, env={**os.environ, "PYTHONPATH": str(site)}, check=True)
+    assert (empty / "build/heidelberger1977/tables/table1.csv").read_text().count("\n") == 9
+
+
+def imported_names(path):
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+@pytest.mark.parametrize(
+    ("package", "forbidden"), [("cvlib", r"replication|matplotlib"), ("replication", r"cvlib.*\._")]
+)
+def test_imports_run_one_way(package, forbidden):
+    names = [name for path in (ROOT / package).rglob("*.py") for name in imported_names(path)]
+    assert not [name for name in names if re.match(forbidden, name)]
+
+
+def test_the_library_loads_no_plotting_and_compiles_nothing_for_data_in_hand():
+    script = """
+import sys, numpy, cvlib
+from numba.core import event
+with event.install_recorder("numba:compile") as compiled:
+    cvlib.control_variates(*numpy.random.default_rng(1).random((2, 500)), 0.5)
+assert not compiled.buffer and not cvlib.markov._alias._walk.signatures
+assert not {"matplotlib", "IPython", "papermill", "nbformat", "distributed"} & set(sys.modules)
+"""
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
