@@ -34,7 +34,7 @@ MEANINGS = {
     Verdict.CONSISTENT: "A random result lies in the central 99% of independent reruns, "
     "allowing for its rounding.",
     Verdict.DIFFERS: "Neither holds. The note gives the gap and the explanations tried.",
-    Verdict.REFUTED: "An exact computation, confirmed by a second route, contradicts the statement.",
+    Verdict.REFUTED: "An exact computation, confirmed by a second route, contradicts it.",
     Verdict.UNTESTABLE: "The paper omits what a test needs. The note says what.",
 }
 
@@ -210,10 +210,10 @@ def tendency(subject: Subject, wins: Any, evidence: str) -> Claim:
         verdict = Verdict.DIFFERS
     else:
         verdict = Verdict.UNTESTABLE
-    size = f"In the least favourable of {cases} cases it holds in {fewest / runs:.0%} of {runs} reruns."
-    return Claim(
-        subject, verdict, f"{size} {evidence}".strip(), computed=fewest / runs, random=True
-    )
+    share = fewest / runs
+    where = f"In the least favourable of {cases} cases it" if cases > 1 else "It"
+    size = f"{where} holds in {share:.0%} of {runs} reruns."
+    return Claim(subject, verdict, f"{size} {evidence}".strip(), computed=share, random=True)
 
 
 def untestable(subject: Subject, missing: str, printed: str = "", **values: float) -> Claim:

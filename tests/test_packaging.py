@@ -39,7 +39,8 @@ def test_the_wheel_runs_from_an_empty_folder(tmp_path):
     assert len(list(site.glob("replication/notebooks/*.ipynb"))) == len(all_papers())
     empty.mkdir()
     # The smallest queue is also a trial of the notebook far from its defaults.
-    small = ["-p", "rhos", "[0.6,1.5]", "-p", "capacity", "2", "-p", "k", "4", "-p", "cycles", "1e3"]
+    small = ["-p", "rhos", "[0.6,1.5]", "-p", "capacity", "2", "-p", "k", "4"]
+    small += ["-p", "cycles", "1e3"]
     command = [site / "bin/cv-replicate", "heidelberger1977", *small]
     subprocess.run(command, cwd=empty, env={**os.environ, "PYTHONPATH": str(site)}, check=True)
     assert (empty / "build/heidelberger1977/tables/table1.csv").read_text().count("\n") == 9

@@ -120,7 +120,7 @@ def return_states(p: Parameters) -> tuple[pd.DataFrame, list[Claim]]:
                 "return-state-matters", "Section V", "The return state matters to Gauss-Seidel."
             ),
             swing > 1.01,
-            f"At every load the worst state leaves at least {swing:.2g} times the variance of the best.",
+            f"At every load the worst state leaves {swing:.2g} times the least variance, or more.",
         ),
     ]
     for rho, cells in by_load:

@@ -29,7 +29,8 @@ study.table("draws", frame, "Draws")""",
     """figure, (axes,) = figures.canvas()
 axes.plot([0, 1], [0, p.slope])
 study.figure("line", figure, "A line")
-study.judge([claims.printed_number(claims.Subject("slope", "Table 1", "The slope."), "2.0", p.slope)])""",
+subject = claims.Subject("slope", "Table 1", "The slope.")
+study.judge([claims.printed_number(subject, "2.0", p.slope)])""",
     """if p.{own} == 1:
     1 / 0
 if p.{own} == 2:
@@ -58,7 +59,8 @@ class Suite:
             (folder / "parameters.py").write_text(TOY_PARAMETERS.format(own=own))
             (folder / "recorded.csv").write_text("id,verdict\nslope,reproduced\n")
             (folder / "paper.toml").write_text(
-                f'authors = "{name}"\nyear = 2000\ntitle = "<Toy>"\nseconds = 1\nfinding = "None."\n'
+                f'authors = "{name}"\nyear = 2000\ntitle = "<Toy>"\nseconds = 1\n'
+                'finding = "None."\n'
                 'key_figure = "line.png"\nkey_caption = "A line"\n'
             )
             cells = [nbformat.v4.new_code_cell(c.format(name=name, own=own)) for c in TOY_CELLS]
