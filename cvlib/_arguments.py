@@ -15,7 +15,7 @@ def whole_number(value: Any, name: str, *, least: int = 1, most: float = 1e12) -
     """Return `value` as an int. A float such as 1e6 is welcome."""
     if isinstance(value, bool) or not isinstance(value, Real) or value % 1 != 0:
         raise ValueError(f"{name} must be a whole number, not {value!r}.")
-    number = math.floor(value)
+    number: int = math.floor(value)  # type: ignore[assignment]
     if number < least:
         raise ValueError(f"{name} must be at least {least:,}, not {number:,}.")
     if number > most:

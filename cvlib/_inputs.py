@@ -123,7 +123,7 @@ def read_means(means: Any, controls: Table) -> Array:
 
 def as_array(data: Any, argument: str) -> Array:
     if isinstance(data, np.ma.MaskedArray):
-        return data.astype(float).filled(np.nan)
+        return np.ma.filled(data.astype(float), np.nan)
     try:
         array = np.asarray(data)
     except ValueError:

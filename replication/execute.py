@@ -102,7 +102,7 @@ class Execution:
                 super().__init__(**options)
                 execution._manager = self
 
-            async def start_kernel(self, **options: Any) -> None:
+            async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
                 await super().start_kernel(**options, env={**os.environ, **execution._environment})
 
         return Manager

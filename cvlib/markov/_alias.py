@@ -13,6 +13,7 @@ from scipy import sparse
 from cvlib._types import Array
 from cvlib.markov._jit import kernel
 
+Word = np.uint64
 LANES = 8  # independent paths stepped in turn, so that their memory reads overlap
 NEVER = -1  # a state at which no walk stops
 _SLAB = 1 << 18  # steps between returns to Python
@@ -124,7 +125,7 @@ def _pair_up(offsets: Array, probabilities: Array) -> tuple[Array, Array]:
 
 
 @kernel
-def _uniform(a: int, b: int, c: int, d: int) -> tuple[float, int, int, int, int]:
+def _uniform(a: Word, b: Word, c: Word, d: Word) -> tuple[float, Word, Word, Word, Word]:
     """One SFC64 step: a uniform number on [0, 1), then the next state."""
     bits = a + b + d
     rotated = (c << uint64(24)) | (c >> uint64(40))

@@ -30,8 +30,11 @@ class Pieces(NamedTuple):
 
 class Sampler(Protocol):
     lanes_per_chunk: int
-    lane_steps: int  # long against the walk to the hub
     head_steps: int  # walked before the hub is chosen
+
+    @property
+    def lane_steps(self) -> int:
+        """Long against the walk to the hub."""
 
     def walk(
         self, state: Any, steps: int, piece: int, rng: np.random.Generator, until: Any = None
