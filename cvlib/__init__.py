@@ -1,6 +1,6 @@
 """Control variates: a more precise simulation for the same work."""
 
-from cvlib import markov
+from cvlib import adaptive, markov, regeneration
 from cvlib._blocks import Batches, Cycles
 from cvlib._estimate import Estimate, ReliabilityWarning
 from cvlib._linear import control_variates, multiple_estimates
@@ -13,9 +13,11 @@ __all__ = [
     "Estimate",
     "MarkovChain",
     "ReliabilityWarning",
+    "adaptive",
     "control_variates",
     "markov",
     "multiple_estimates",
+    "regeneration",
     "rerun",
     "steady_state",
 ]

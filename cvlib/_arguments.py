@@ -1,14 +1,16 @@
 """Checks on scalar arguments."""
 
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from itertools import islice
 from numbers import Real
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from cvlib._types import Seed
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def whole_number(value: Any, name: str, *, least: int = 1, most: float = 1e12) -> int:
@@ -47,6 +49,12 @@ def real_number(
 def one_of(value: Any, name: str, options: Collection[str]) -> str:
     if not isinstance(value, str) or value not in options:
         raise ValueError(f"{name} must be one of {listing(options)}, not {value!r}.")
+    return value
+
+
+def function(value: Function, name: str, signature: str) -> Function:
+    if not callable(value):
+        raise ValueError(f"{name} must be a function of {signature}, not {type(value).__name__}.")
     return value
 
 

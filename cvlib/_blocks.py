@@ -69,7 +69,7 @@ class Cycles:
     starts: Any
     one_dependent: bool = field(default=False, kw_only=True)
 
-    def _edges(self, rows: int) -> Array:
+    def _positions(self, rows: int) -> Array:
         starts = read_vector(self.starts, "starts")
         if as_array(self.starts, "starts").dtype == bool:
             if len(starts) != rows:
@@ -87,12 +87,18 @@ class Cycles:
                     f"starts[{at}] = {starts[at]:g} {fault}. Give the increasing positions at "
                     "which cycles begin, or a boolean mask."
                 )
-        if len(starts) < 3:
+        return starts.astype(np.int64)
+
+    def _count(self, rows: int) -> int:
+        return max(len(self._positions(rows)) - 1, 0)
+
+    def _edges(self, rows: int) -> Array:
+        if len(starts := self._positions(rows)) < 3:
             raise ValueError(
                 f"Too few cycles: starts marks {max(len(starts) - 1, 0)} complete, and at least "
                 "2 are needed. Run longer, regenerate more often, or use Batches()."
             )
-        return starts.astype(np.int64)
+        return starts
 
     def _cut(self, sums: BlockSums) -> BlockSums:
         cycles = sums.merged(self._edges(len(sums)))

@@ -21,14 +21,22 @@ _WRONG_MEAN_LEVEL = 1e-4
 
 
 def infer(
-    sums: BlockSums, labels: Sequence[str] | None = None, *, fixed: Array | None = None
+    sums: BlockSums,
+    labels: Sequence[str] | None = None,
+    *,
+    fixed: Array | None = None,
+    vouched: bool = False,
 ) -> Estimate:
-    """Estimate the target's mean. The warnings are recorded, not yet raised."""
+    """Estimate the target's mean. The warnings are recorded, not yet raised.
+
+    If the controls' means and the variance are `vouched` for, the sample is not asked about them.
+    """
     labels = labels or [str(j) for j in range(len(sums.columns) - 1)]
     fit = Regression(sums, fixed)
     influence = fit.influence()
-    doubts = [*sums.doubts, *_too_few(fit), *_concentrated(fit, influence)]
-    doubts += _wrong_means(fit, labels)
+    doubts = [*sums.doubts, *_too_few(fit)]
+    if not vouched:
+        doubts += [*_concentrated(fit, influence), *_wrong_means(fit, labels)]
     notes = [] if fixed is not None else dropped_controls(fit, labels)
 
     variance, freedom = fit.variance, float(fit.degrees_of_freedom)

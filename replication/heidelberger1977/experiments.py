@@ -102,7 +102,7 @@ def return_states(p: Parameters) -> tuple[pd.DataFrame, list[Claim]]:
             rows.append((rho, k, home, float(1 / chain.visits.sum()), *ratios))
     frame = pd.DataFrame(rows, columns=["rho", "k", "return_state", "frequency", *METHODS])
     by_load = frame.groupby("rho", sort=False)
-    swing = (by_load.gauss_seidel.max() / by_load.gauss_seidel.min()).min()
+    swing = (by_load.gauss_seidel.max() / by_load.gauss_seidel.min().clip(lower=1e-20)).min()
     found = [
         claims.formula(
             Subject(

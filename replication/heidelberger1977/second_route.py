@@ -109,6 +109,12 @@ def variance_ratios(covariance: Any) -> list[float]:
     system = np.column_stack([covariance, covariance[0] * 0 + 1])
     precision, ratios = 0, []
     for j in range(size):
+        if abs(float(system[j, j] / covariance[0, 0])) < 1e-60:
+            # Some combination has no variance: an estimate that is exact, or one that repeats.
+            if abs(float(system[j, -1])) > 1e-25:
+                return (ratios + [0.0] * (size - j))[1:]
+            ratios.append(ratios[-1])
+            continue
         precision += system[j, -1] ** 2 / system[j, j]
         ratios.append(float(1 / precision / covariance[0, 0]))
         for i in range(j + 1, size):

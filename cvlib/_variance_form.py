@@ -1,0 +1,44 @@
+"""The variance of a time average, as a quadratic form in centred block sums.
+
+Z_k is the sum over block k of the values less their overall mean. Independent blocks give
+ΣZ_k²/n. Cycles that are 1-dependent give Σ(Z_k² + 2 Z_k Z_{k+1})/n over all but the last,
+which is estimator (4) of Kim and Henderson (2007), and can be negative.
+"""
+
+import math
+
+import numpy as np
+
+from cvlib._blocks import Blocks, Cycles, cut
+from cvlib._sums import BlockSums, even_edges
+from cvlib._types import Array
+
+
+class VarianceForm:
+    def __init__(self, x: Array, blocks: Blocks) -> None:
+        self.lagged = isinstance(blocks, Cycles) and blocks.one_dependent
+        self._edges: Array | None = None
+        self.blocks = covered = len(x)
+        if isinstance(blocks, Cycles):
+            self._edges = blocks._edges(len(x))
+            self.blocks, covered = len(self._edges) - 1, self._edges[-1] - self._edges[0]
+        elif blocks is not None or len(x) < 2:
+            self.blocks = len(cut(BlockSums.of_observations([x], np.empty(0)), blocks))
+            self._edges = even_edges(len(x), self.blocks)
+        self._root = math.sqrt(len(x) if self.lagged else covered * (1 - 1 / self.blocks))
+
+    def scores(self, values: Array) -> Array:
+        """Z/√n, for a vector or for each column. It is linear, so it also maps derivatives."""
+        centred = (values - values.mean(axis=0)) / self._root
+        if self._edges is None:
+            return centred
+        return np.add.reduceat(centred[: self._edges[-1]], self._edges[:-1])
+
+    def variance(self, scores: Array) -> float:
+        return float(self._product(scores, scores))
+
+    def gradient(self, scores: Array, derivatives: Array) -> Array:
+        return self._product(scores, derivatives) + self._product(derivatives, scores)
+
+    def _product(self, a: Array, b: Array) -> Array:
+        return a[:-1].T @ (b[:-1] + 2 * b[1:]) if self.lagged else a.T @ b

@@ -1,0 +1,138 @@
+"""A user's family of controls, the box its parameter lies in, and checked calls to both."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from scipy.optimize import Bounds
+
+from cvlib._arguments import function
+from cvlib._inputs import as_array, read_vector
+from cvlib._types import EPSILON, Array
+
+Control = Callable[[Any, Array], Any]
+Sample = Callable[[int, np.random.Generator], Any]
+
+_STEP = EPSILON ** (1 / 3)  # balances truncation and rounding in a central difference
+
+
+@dataclass(frozen=True)
+class Family:
+    control: Control
+    jacobian: Control | None
+    start: Array
+    low: Array
+    high: Array
+
+    @classmethod
+    def read(cls, control: Control, jacobian: Control | None, theta0: Any, bounds: Any) -> Self:
+        function(control, "control", "(data, theta)")
+        if jacobian is not None:
+            function(jacobian, "jacobian", "(data, theta)")
+        start = read_vector([theta0] if np.isscalar(theta0) else theta0, "theta0").copy()
+        if not len(start):
+            raise ValueError("theta0 is empty. Give a starting value for each parameter.")
+        low, high = _read_bounds(bounds, len(start))
+        for j in np.flatnonzero(~((low <= start) & (start <= high))):
+            raise ValueError(
+                f"theta0[{j}] = {start[j]:g} is outside its bounds, {low[j]:g} to {high[j]:g}. "
+                "Give bounds as one (low, high) pair for each parameter, around theta0."
+            )
+        return cls(control, jacobian, start, low, high)
+
+    @property
+    def free(self) -> Array:
+        return self.low < self.high
+
+    def trial(self, data: Any, theta: Array, rows: int) -> Array:
+        """The control's values, which need not be finite."""
+        with np.errstate(all="ignore"):
+            values = np.asarray(self.control(data, theta.copy()), dtype=float)
+        if values.shape not in ((rows,), (rows, 1)):
+            raise ValueError(
+                f"control returned shape {values.shape} for {rows:,} observations. "
+                "It must return one value for each."
+            )
+        return values.ravel()
+
+    def values(self, data: Any, theta: Array, rows: int) -> Array:
+        return _finite(self.trial(data, theta, rows), "control", theta)
+
+    def derivatives(self, data: Any, theta: Array, rows: int) -> Array:
+        """A column for each parameter. Finite differences never leave the box."""
+        if self.jacobian is not None:
+            given = np.asarray(self.jacobian(data, theta.copy()), dtype=float)
+            if given.shape != (rows, len(theta)) and (given.shape, len(theta)) != ((rows,), 1):
+                raise ValueError(
+                    f"jacobian returned shape {given.shape}, not {(rows, len(theta))}. It must "
+                    "return a row for each observation and a column for each parameter."
+                )
+            return _finite(given.reshape(rows, -1), "jacobian", theta)
+        steps = _STEP * np.maximum(np.abs(theta), self._typical())
+        uppers, lowers = np.minimum(theta + steps, self.high), np.maximum(theta - steps, self.low)
+        columns = np.zeros((len(theta), rows))
+        for j in np.flatnonzero(uppers > lowers):
+            up, down = theta.copy(), theta.copy()
+            up[j], down[j] = uppers[j], lowers[j]
+            rise = self.values(data, up, rows) - self.values(data, down, rows)
+            columns[j] = rise / (up[j] - down[j])
+        return columns.T
+
+    def exact_variance(self, theta: Array) -> float | None:
+        """The variance of x − control, if the control can tell it."""
+        known = getattr(self.control, "exact_variance", None)
+        return float(known(theta)) if known else None
+
+    def edge_doubts(self, theta: Array) -> list[str]:
+        sizes = np.minimum(self.high - self.low, np.maximum(np.abs(theta), self._typical()))
+        near = np.minimum(theta - self.low, self.high - theta) <= 1e-6 * sizes
+        return [
+            f"theta[{j}] = {theta[j]:.6g} is on the edge of its bounds, so a better control may "
+            "lie beyond them. Widen the bounds if the control is defined there."
+            for j in np.flatnonzero(near & self.free)
+        ]
+
+    def _typical(self) -> Array:
+        return np.minimum(self.high - self.low, np.where(self.start, np.abs(self.start), 1.0))
+
+
+def draw(sample: Sample, n: int, rng: np.random.Generator) -> tuple[Array, Any]:
+    output = sample(n, rng)
+    if not isinstance(output, tuple | list) or len(output) != 2:
+        raise ValueError("sample(n, rng) must return the pair (x, data).")
+    return read_vector(output[0], "the x from sample", n), output[1]
+
+
+def show(theta: Array) -> str:
+    return f"({', '.join(f'{value:.6g}' for value in theta)})"
+
+
+def _finite(values: Array, name: str, theta: Array) -> Array:
+    if not np.isfinite(values).all():
+        place = tuple(np.argwhere(~np.isfinite(values))[0])
+        found = "NaN" if np.isnan(values[place]) else "an infinite value"
+        raise ValueError(
+            f"{name} returned {found} in row {place[0]} at theta = {show(theta)}. "
+            "Correct it, or set bounds within which it is finite."
+        )
+    return values
+
+
+def _read_bounds(bounds: Any, count: int) -> tuple[Array, Array]:
+    if isinstance(bounds, Bounds):
+        bounds = np.column_stack([bounds.lb, bounds.ub])
+    pairs = as_array((None, None) if bounds is None else bounds, "bounds").astype(object)
+    if pairs.shape == (2, count) and count != 2:
+        pairs = pairs.T
+    try:
+        if pairs.shape[-1:] != (2,):
+            raise ValueError
+        filled = np.where(pairs == None, [-np.inf, np.inf], pairs)  # noqa: E711
+        low, high = np.broadcast_to(filled.astype(float), (count, 2)).T
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"bounds must hold one (low, high) pair of numbers for each of the {count} "
+            f"parameter(s) in theta0, not {bounds!r}."
+        ) from None
+    return low, high

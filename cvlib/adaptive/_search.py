@@ -1,0 +1,142 @@
+"""The search for the θ of least variance on a fixed sample."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import optimize
+
+from cvlib._regression import lengths
+from cvlib._types import Array
+from cvlib._variance_form import VarianceForm
+from cvlib.adaptive._family import Family, show
+
+METHODS = ("least_squares", "quasi_newton")
+_NEGLIGIBLE = 1e-12  # of the plain variance: a search that stalls here has not failed
+_TOO_LARGE = 1e60  # of the plain standard deviation: squares and products stay finite
+
+
+@dataclass(frozen=True)
+class Found:
+    theta: Array
+    variance: float  # as a fraction of the search's unit
+    failure: str = ""
+
+
+class Search:
+    """The variance of x − control as a function of the free parameters.
+
+    It is measured in units of the plain variance, so no tolerance depends on the data's scale.
+    """
+
+    def __init__(self, family: Family, x: Array, data: Any, form: VarianceForm) -> None:
+        self._family, self._data, self._form = family, data, form
+        self._x = x - np.median(x)
+        self.unit = float(lengths(form.scores(self._x))) or 1.0
+        self._undefined_at: Array | None = None
+
+    def best(self, method: str, starts: int, rng: np.random.Generator) -> tuple[Found, list[str]]:
+        """The best of `starts` searches, and the reasons to doubt it."""
+        family, free = self._family, self._family.free
+        family.values(self._data, family.start, len(self._x))
+        origins = [family.start[free]]
+        if starts > 1:
+            if not np.isfinite((family.high - family.low)[free]).all():
+                raise ValueError("starts above 1 are drawn from the box, so give finite bounds.")
+            origins += list(rng.uniform(family.low, family.high, (starts - 1, len(free)))[:, free])
+        descend = self._least_squares if method == "least_squares" else self._quasi_newton
+        usable = [origin for origin in origins if np.isfinite(self._residuals(origin)).all()]
+        if not usable:
+            raise ValueError(
+                f"control is over {_TOO_LARGE:g} times the size of x at theta0. Start nearer."
+            )
+        found = min(map(descend if free.any() else self._stay, usable), key=lambda f: f.variance)
+        return found, self._doubts(found)
+
+    def _doubts(self, found: Found) -> list[str]:
+        doubts = self._family.edge_doubts(found.theta)
+        if found.variance < -_NEGLIGIBLE:
+            doubts.append(
+                "The pilot's variance estimate went negative, so the search chased noise. Use "
+                "method='least_squares', which leaves out the lag term, or a longer pilot."
+            )
+        elif found.failure and found.variance > _NEGLIGIBLE:
+            doubts.append(
+                f"The optimisation failed ({found.failure}), so theta may be far from the best. "
+                "Try another theta0, tighter bounds or more starts, and check any jacobian."
+            )
+        if self._undefined_at is not None:
+            doubts.append(
+                f"control returned NaN at theta = {show(self._undefined_at)}, which the search "
+                "then avoided. Set bounds within which it is defined."
+            )
+        return doubts
+
+    def _theta(self, point: Array) -> Array:
+        theta = self._family.start.copy()
+        theta[self._family.free] = point
+        return theta
+
+    def _residuals(self, point: Array) -> Array:
+        values = self._family.trial(self._data, self._theta(point), len(self._x))
+        if not np.abs(values).max() < _TOO_LARGE * self.unit:
+            if np.isnan(values).any():
+                self._undefined_at = self._theta(point)
+            return np.full(self._form.blocks, np.inf)
+        return self._form.scores(self._x - values) / self.unit
+
+    def _jacobian(self, point: Array) -> Array:
+        slopes = self._family.derivatives(self._data, self._theta(point), len(self._x))
+        return self._form.scores(slopes[:, self._family.free]) / -self.unit
+
+    def _stay(self, origin: Array) -> Found:
+        return Found(self._theta(origin), self._form.variance(self._residuals(origin)))
+
+    def _least_squares(self, origin: Array) -> Found:
+        free = self._family.free
+        # The solver sizes its first step by the length of its starting point, so a start near
+        # zero would crawl. It works on the offset from the start, in units of effect.
+        reach = lengths(self._jacobian(origin))
+        scale = 1 / np.where(reach > 0, reach, 1.0)
+        scale = np.minimum(scale, (self._family.high - self._family.low)[free])
+        low, high = self._family.low[free], self._family.high[free]
+
+        def point(offset: Array) -> Array:
+            return np.clip(origin + scale * (offset - 1), low, high)
+
+        with np.errstate(all="ignore"):
+            result = optimize.least_squares(
+                lambda offset: self._residuals(point(offset)),
+                np.ones(len(origin)),
+                lambda offset: self._jacobian(point(offset)) * scale,
+                bounds=(1 + (low - origin) / scale, 1 + (high - origin) / scale),
+                ftol=1e-12,
+                xtol=1e-15,
+                gtol=None if reach.any() else 1e-8,
+                max_nfev=200 * len(origin),
+                callback=_stop_at_rounding,
+            )
+        failure = "it ran out of steps" if result.status == 0 else ""
+        failure = failure if reach.any() else "the control does not change with theta there"
+        return Found(self._theta(point(result.x)), 2 * result.cost, failure)
+
+    def _quasi_newton(self, origin: Array) -> Found:
+        ceiling = 1e3 * (1 + float(np.sum(self._residuals(origin) ** 2)))
+
+        def objective(point: Array) -> tuple[float, Array]:
+            scores = self._residuals(point)
+            if not np.isfinite(scores).all():
+                return ceiling, np.zeros(len(point))  # an infinity would end the line search
+            return self._form.variance(scores), self._form.gradient(scores, self._jacobian(point))
+
+        box = optimize.Bounds(
+            self._family.low[self._family.free], self._family.high[self._family.free]
+        )
+        result = optimize.minimize(objective, origin, jac=True, method="L-BFGS-B", bounds=box)
+        failure = "" if result.success else "the quasi-Newton method stopped short"
+        return Found(self._theta(result.x), float(result.fun), failure)
+
+
+def _stop_at_rounding(intermediate_result: optimize.OptimizeResult) -> None:
+    if intermediate_result.cost < 1e-30:
+        raise StopIteration

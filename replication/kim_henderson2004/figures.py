@@ -1,0 +1,56 @@
+"""Figure 1, SA's sensitivity to its gains, and the coverage of SAA's intervals."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from replication.figures import BLACK, BLUE, GREY, ORANGE, RED, canvas, series_style, with_legend
+from replication.kim_henderson2004.experiments import SURFACE_RUN, Surface
+from replication.kim_henderson2004.tables import GAINS, Row
+
+
+def contours(view: Surface) -> Figure:
+    figure, panels = canvas(2, sharey=True)
+    levels = 10.0 ** (np.ceil(np.log10(view.walk.variance())) + np.arange(-2, 2.5, 0.5))
+    titles = [f"Sampled, from {SURFACE_RUN:,} paths", "Exact"]
+    for axes, values, title in zip(panels, [view.sampled, view.exact], titles, strict=True):
+        lines = axes.contour(view.first, view.second, values, levels, colors=GREY, linewidths=0.8)
+        axes.clabel(lines, lines.levels[::2], fmt="%g", fontsize=8, colors=BLACK)
+        axes.set(title=title, xlabel="θ₁", xlim=view.first[[0, -1]], ylim=view.second[[0, -1]])
+        axes.grid(False)
+    sa, saa = (view.paths[name].round(3).T for name in ("SA", "SAA"))
+    panels[1].plot(
+        *saa, color=ORANGE, marker="s", markersize=3, linewidth=0.7, label="SAA: θ tried"
+    )
+    panels[1].plot(*sa, color=BLUE, marker="o", markersize=2.5, label="SA: θ after each batch")
+    for axes in panels:
+        axes.plot(*view.walk.best_theta, "*", color=RED, markersize=12, label="θ*")
+    panels[0].set_ylabel("θ₂")
+    return with_legend(figure)
+
+
+def sensitivity(first: Sequence[Row], second: Sequence[Row]) -> Figure:
+    figure, panels = canvas(2, sharey=True)
+    for axes, rows in zip(panels, [first, second], strict=True):
+        for index, row in enumerate(rows):
+            medians = [float(f"{np.median(row.sa[gain]):.2g}") for gain in GAINS]
+            axes.loglog(GAINS, medians, label=f"x = {row.walk.start}", **series_style(index))
+        axes.set(title=f"Example {rows[0].walk.example}", xlabel="gain e")
+    panels[0].set_ylabel("SA's squared standard error")
+    return with_legend(figure, 6)
+
+
+def coverage(frame: pd.DataFrame) -> Figure:
+    figure, (axes,) = canvas()
+    axes.axhline(0.95, color=GREY, linestyle="--", label="95%")
+    labels = {
+        "sample_interval": "the sample's interval covers",
+        "cvlib_interval": "cvlib's interval covers",
+        "warned": "cvlib warns",
+    }
+    for index, (column, label) in enumerate(labels.items()):
+        axes.plot(frame.x, frame[column], label=label, **series_style(index))
+    axes.set(xlabel="starting state x", ylabel="share of reruns", ylim=(-0.04, 1.04))
+    return with_legend(figure, 2)

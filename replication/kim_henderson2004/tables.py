@@ -1,0 +1,190 @@
+"""Tables 1 and 2: reruns of each cell, and the claims that rest on them."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+import cvlib
+from replication import claims
+from replication.claims import Claim, Subject
+from replication.kim_henderson2004 import costs
+from replication.kim_henderson2004.model import Walk
+from replication.kim_henderson2004.parameters import Parameters
+
+GAINS, DECLARED_GAIN = (1e-4, 1e-3, 1e-2, 1e-1), 1e-2
+SA_RERUNS, OTHER_SA_RERUNS = 12, 3
+NOISE_FLOOR = 1e-12  # a squared standard error below this is the optimiser's stopping rule
+
+
+@dataclass(frozen=True)
+class Row:
+    """The reruns of one row of a table. The arrays hold squared standard errors."""
+
+    walk: Walk
+    lengths: dict[str, int]
+    naive_run: float
+    naive: np.ndarray
+    sa: dict[float, np.ndarray]
+    saa: np.ndarray
+
+    def reruns(self, method: str) -> np.ndarray:
+        return {"Naive": self.naive, "SA": self.sa[DECLARED_GAIN], "SAA": self.saa}[method]
+
+    def exact(self, method: str) -> float:
+        """The variance of the naive estimator, or the least that any θ gives the others."""
+        variance = self.walk.variance() if method == "Naive" else self.walk.least_variance
+        return variance / self.lengths[method]
+
+
+def walks(p: Parameters, example: int) -> list[Walk]:
+    return [Walk(example, p.states, start, p.up_probability) for start in sorted(p.starts)]
+
+
+def exact_table(p: Parameters) -> pd.DataFrame:
+    rows = [
+        (w.example, w.start, w.mean, w.variance(), *w.best_theta, w.least_variance)
+        for w in walks(p, 2) + walks(p, 3)
+    ]
+    return pd.DataFrame(rows, columns=["example", "x", "μ", "Var_T", "θ₁*", "θ₂*", "v(θ*)"])
+
+
+def rerun_rows(
+    p: Parameters, example: int, rng: np.random.Generator, *, executor: Executor | None = None
+) -> list[Row]:
+    rows = []
+    for walk in walks(p, example):
+        lengths = {m: costs.line_for(walk, m).run_length(walk) for m in costs.METHODS}
+        study = partial(cvlib.rerun, rng=rng, warn=False, executor=executor)
+        sa = {
+            gain: study(
+                partial(_sa, walk, lengths["SA"], gain),
+                SA_RERUNS if gain == DECLARED_GAIN else OTHER_SA_RERUNS,
+            )
+            for gain in GAINS
+        }
+        saa = study(partial(_saa, walk, lengths["SAA"]), p.reruns)
+        times, _ = walk.control.sample(lengths["Naive"], rng)
+        naive = _naive_reruns(walk, lengths["Naive"], p.reruns, rng)
+        arrays = {gain: np.array(runs) for gain, runs in sa.items()}
+        rows.append(
+            Row(walk, lengths, times.var(ddof=1) / len(times), naive, arrays, np.array(saa))
+        )
+    return rows
+
+
+def _sa(walk: Walk, n: int, gain: float, rng: np.random.Generator) -> float:
+    return walk.sa(n, gain, rng).variances.within / n
+
+
+def _saa(walk: Walk, n: int, rng: np.random.Generator) -> float:
+    return walk.saa(n, rng).sample_variance / n
+
+
+def _naive_reruns(walk: Walk, n: int, reruns: int, rng: np.random.Generator) -> np.ndarray:
+    """A run's histogram of T is multinomial, so whole runs are drawn without walking."""
+    law = walk.law_of_time()
+    times = np.arange(1, len(law) + 1)
+    shares = (rng.multinomial(n, law) / n for _ in range(reruns))
+    return np.array([share @ (times - share @ times) ** 2 / (n - 1) for share in shares])
+
+
+def table(rows: Sequence[Row], rng: np.random.Generator) -> tuple[pd.DataFrame, list[Claim]]:
+    lines, found = [], []
+    for row in rows:
+        for column, method in enumerate(costs.METHODS, 1):
+            printed = verdict = ""
+            if cells := costs.printed_row(row.walk):
+                printed = cells[column]
+                found.append(_cell_claim(row, method, printed, rng))
+                verdict = found[-1].verdict
+            rerun = row.naive_run if method == "Naive" else np.median(row.reruns(method))
+            values = (printed, rerun, row.exact(method), verdict)
+            lines.append((row.walk.start, method, row.lengths[method], *values))
+    names = ["x", "method", "run_length", "published", "rerun", "exact", "verdict"]
+    return pd.DataFrame(lines, columns=names), found
+
+
+def _cell_claim(row: Row, method: str, printed: str, rng: np.random.Generator) -> Claim:
+    walk, number, exact = row.walk, row.walk.example - 1, row.exact(method)
+    subject = Subject(
+        f"table{number}-x{walk.start}-{method.lower()}",
+        f"Table {number}",
+        f"The squared standard error of the {method} estimator at x = {walk.start}.",
+    )
+    median = float(np.median(row.reruns(method)))
+    if method == "SA":
+        medians = [np.median(runs) for runs in row.sa.values()]
+        missing = (
+            f"The gains and the box are not given. With e from {GAINS[0]:g} to {GAINS[-1]:g}, "
+            f"reruns give {min(medians):.0e} to {max(medians):.0e}."
+        )
+        return claims.untestable(subject, missing, printed, computed=median, exact=exact)
+    if method == "SAA" and median < NOISE_FLOOR:
+        missing = (
+            "Most runs never reach the top state, and then the sample variance is whatever the "
+            "optimiser left when it stopped. Its stopping rule is not given."
+        )
+        return claims.untestable(subject, missing, printed, computed=median, exact=exact)
+    reruns = row.reruns(method)
+    reruns = reruns * costs.line_for(walk, method).errors(walk, len(reruns), rng)
+    tried = "The run length comes from our cost model, whose error the band includes."
+    return claims.rerun_number(subject, printed, reruns, exact=exact, tried=tried)
+
+
+def ranking_claims(first: Sequence[Row], second: Sequence[Row]) -> list[Claim]:
+    rows = [row for row in (*first, *second) if costs.printed_row(row.walk)]
+    if not rows:
+        return []
+    declared = f"SA uses our gains, with e = {DECLARED_GAIN}."
+    found = [
+        claims.tendency(
+            Subject(name, "Section 6", statement),
+            [row.reruns(better)[:SA_RERUNS] < row.reruns(worse)[:SA_RERUNS] for row in rows],
+            declared,
+        )
+        for name, statement, better, worse in [
+            ("sa-beats-naive", "SA beats the naive estimator for equal work.", "SA", "Naive"),
+            ("saa-beats-sa", "SAA beats SA for equal work.", "SAA", "SA"),
+        ]
+    ]
+    swings = np.array([[np.median(runs) for runs in row.sa.values()] for row in rows])
+    ratios = swings.max(axis=1) / swings.min(axis=1)
+    subject = Subject("sa-sensitive", "Section 6", "SA is very sensitive to its step sizes.")
+    evidence = "We ask that the gains tried move the result by a factor of 10 or more."
+    return [*found, claims.tendency(subject, ratios >= 10, evidence)]
+
+
+def floor_claims(rows: Sequence[Row]) -> tuple[pd.DataFrame, list[Claim]]:
+    """The SAA cells against the least variance of any θ, even at the naive run length."""
+    lines, found = [], []
+    for row in rows:
+        walk, n, cells = row.walk, row.lengths["Naive"], costs.printed_row(row.walk)
+        floor = walk.least_variance / n
+        lines.append((walk.start, cells[3] if cells else "", floor, _reaching_top(walk)))
+        if cells and float(cells[3]) < floor:
+            subject = Subject(
+                f"saa-error-x{walk.start}",
+                "Table 1",
+                f"The SAA entry at x = {walk.start} measures that estimator's squared error.",
+            )
+            evidence = (
+                f"No θ gives less than {floor:.2g}, even at the naive run length; the table has "
+                f"{cells[3]}. It is an honest sample estimate that misses a rare state. The "
+                "method still wins by orders of magnitude."
+            )
+            second = walk.control.exact_variance(walk.best_theta) / n
+            confirmed = claims.relative_gap(second, floor) < 1e-4
+            found.append(
+                claims.statement(subject, False, evidence, confirmed=confirmed, computed=floor)
+            )
+    names = ["x", "published_SAA", "least_possible", "chance_of_reaching_the_top"]
+    return pd.DataFrame(lines, columns=names), found
+
+
+def _reaching_top(walk: Walk) -> float:
+    odds = np.cumprod(np.append(1, (1 - walk.up[:-1]) / walk.up[:-1]))
+    return float(odds[: walk.start].sum() / odds.sum())
