@@ -172,6 +172,20 @@ def rerun_number(
     return Claim(subject, verdict, evidence.strip(), printed, median, exact, random=True)
 
 
+def within_own_error(
+    subject: Subject, printed: str, exact: float, error: float, computed: float
+) -> Claim:
+    """A printed estimate against the exact value, given the standard `error` printed with it."""
+    gap = max(0.0, abs(float(printed) - exact) - last_digit(printed) / 2) / error
+    holds = gap <= special.ndtri((1 + LEVEL) / 2)
+    evidence = (
+        f"Allowing for rounding, it is {gap:.1f} of the paper's own standard errors from the "
+        f"exact {exact:.6g}."
+    )
+    verdict = Verdict.CONSISTENT if holds else Verdict.DIFFERS
+    return Claim(subject, verdict, evidence, printed, computed, exact)
+
+
 def simulated(
     subject: Subject,
     claimed: Any,

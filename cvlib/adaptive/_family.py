@@ -84,13 +84,15 @@ class Family:
         known = getattr(self.control, "exact_variance", None)
         return float(known(theta)) if known else None
 
-    def edge_doubts(self, theta: Array) -> list[str]:
+    def on_edge(self, theta: Array) -> Array:
         sizes = np.minimum(self.high - self.low, np.maximum(np.abs(theta), self._typical()))
-        near = np.minimum(theta - self.low, self.high - theta) <= 1e-6 * sizes
+        return np.minimum(theta - self.low, self.high - theta) <= 1e-6 * sizes
+
+    def edge_doubts(self, theta: Array) -> list[str]:
         return [
             f"theta[{j}] = {theta[j]:.6g} is on the edge of its bounds, so a better control may "
             "lie beyond them. Widen the bounds if the control is defined there."
-            for j in np.flatnonzero(near & self.free)
+            for j in np.flatnonzero(self.on_edge(theta) & self.free)
         ]
 
     def _typical(self) -> Array:

@@ -51,10 +51,9 @@ class MartingaleControl:
     def sample(self, n: int, rng: Seed = None) -> tuple[Array, Any]:
         """The costs of `n` paths, and how often each visits each state (sparse if large)."""
         runs = whole_number(n, "n", most=1e8)
-        counts = self._chain._alias.until_absorbed(
-            self._start, self._transient, runs, generator(rng)
-        )
-        visits = counts.toarray() if self._dense else counts
+        table = self._chain._alias
+        walk = table.visits if self._dense else table.until_absorbed
+        visits = walk(self._start, self._transient, runs, generator(rng))
         return visits @ self._cost, visits
 
     def __call__(self, visits: Any, theta: Any) -> Array:

@@ -116,9 +116,15 @@ class Search:
                 max_nfev=200 * len(origin),
                 callback=_stop_at_rounding,
             )
-        failure = "it ran out of steps" if result.status == 0 else ""
-        failure = failure if reach.any() else "the control does not change with theta there"
-        return Found(self._theta(point(result.x)), 2 * result.cost, failure)
+        theta, failure = self._theta(point(result.x)), ""
+        steep = np.abs(result.grad) > 0.05 * lengths(result.jac) * lengths(result.fun)
+        if not reach.any():
+            failure = "the control does not change with theta there"
+        elif result.status == 0:
+            failure = "it ran out of steps"
+        elif (steep & ~self._family.on_edge(theta)[free]).any():
+            failure = "it stalled on a slope"
+        return Found(theta, 2 * result.cost, failure)
 
     def _quasi_newton(self, origin: Array) -> Found:
         ceiling = 1e3 * (1 + float(np.sum(self._residuals(origin) ** 2)))

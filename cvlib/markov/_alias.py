@@ -24,7 +24,7 @@ _ENTRY = np.dtype([("threshold", np.float64), ("target", np.uint32, 2)])
 
 def random_words(rng: np.random.Generator) -> Array:
     """The state of a fresh SFC64 stream seeded from `rng`."""
-    return np.random.SFC64(rng.integers(2**63, size=4).tolist()).state["state"]["state"].copy()
+    return rng.integers(2**64, size=4, dtype=np.uint64)
 
 
 class AliasTable:
@@ -68,6 +68,15 @@ class AliasTable:
             _cycles(self.offsets, self.entries, words, values, home, count, cursor, sums)
             stalled = _unless_stalled(stalled, cursor[1] > done, "cycle", "return_state")
         return sums
+
+    def visits(self, start: int, transient: Array, runs: int, rng: np.random.Generator) -> Array:
+        """`until_absorbed` as a dense array, which is faster for a few states."""
+        words, cursor = random_words(rng), np.array([start, 0])
+        counts, stalled = np.zeros((runs, len(transient))), 0
+        while (done := cursor[1]) < runs:
+            _count_visits(self.offsets, self.entries, words, start, transient, cursor, counts)
+            stalled = _unless_stalled(stalled, cursor[1] > done, "path", "absorbing state")
+        return counts
 
     def until_absorbed(
         self, start: int, transient: Array, runs: int, rng: np.random.Generator
@@ -196,6 +205,31 @@ def _lanes(
         for lane in range(LANES):
             for j in range(values.shape[1]):
                 sums[lane, j] += visits[state, lane] * values[state, j]
+    words[0], words[1], words[2], words[3] = a, b, c, d
+
+
+@kernel
+def _count_visits(
+    offsets: Array,
+    entries: Array,
+    words: Array,
+    start: int,
+    transient: Array,
+    cursor: Array,
+    counts: Array,
+) -> None:
+    """Resume from `cursor` for one slab, or until every row of `counts` has its path."""
+    a, b, c, d = words
+    state, done = cursor
+    for _ in range(16 * _SLAB):
+        counts[uint64(done), uint64(state)] += 1
+        u, a, b, c, d = _uniform(a, b, c, d)
+        state = _next_state(offsets, entries, state, u)
+        if not transient[uint64(state)]:
+            state, done = start, done + 1
+            if done == len(counts):
+                break
+    cursor[0], cursor[1] = state, done
     words[0], words[1], words[2], words[3] = a, b, c, d
 
 

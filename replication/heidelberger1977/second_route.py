@@ -107,7 +107,8 @@ def variance_ratios(covariance: Any) -> list[float]:
     """(20) over σ₀₀ for each leading block of Σ, by symmetric elimination on [Σ | e]."""
     size = len(covariance)
     system = np.column_stack([covariance, covariance[0] * 0 + 1])
-    precision, ratios = 0, []
+    precision = 0
+    ratios: list[float] = []
     for j in range(size):
         if abs(float(system[j, j] / covariance[0, 0])) < 1e-60:
             # Some combination has no variance: an estimate that is exact, or one that repeats.

@@ -112,18 +112,18 @@ def long_runs(
 ) -> tuple[pd.DataFrame, list[Claim]]:
     """Remark 4, on Example 3 from the top: each estimator's variance over the least possible."""
     walk, lines, gaps = Walk(3, p.states, p.states, p.up_probability), [], []
-    for n in (500, 5000, 50_000):
+    for n in (500, 2500, 12_500):
         run = partial(_excess, walk, n)
         ratios = np.array(cvlib.rerun(run, LONG_RUNS, rng=rng, warn=False, executor=executor))
         lines.append((n, *np.median(ratios, axis=0)))
-        gaps.append(np.abs(np.log(ratios[:, 0] / ratios[:, 2])))
+        gaps.append(np.abs(np.log(ratios[:, 1] / ratios[:, 2])))
     subject = Subject("long-runs", "Remark 4", "In long runs SA and SAA perform alike.")
     evidence = (
-        "We ask that the gap narrow from the shortest run to the longest. There, SA with our "
-        f"declared gains has {lines[-1][1] / lines[-1][3]:.2g} times SAA's variance."
+        "We ask for variances within 5% in the longest run, with SA's automatic gains. With our "
+        f"declared gains SA still has {lines[-1][1] / lines[-1][3]:.2g} times SAA's variance."
     )
     frame = pd.DataFrame(lines, columns=["run_length", "SA", "SA_with_automatic_gains", "SAA"])
-    return frame, [claims.tendency(subject, gaps[-1] < gaps[0], evidence)]
+    return frame, [claims.tendency(subject, gaps[-1] < np.log(1.05), evidence)]
 
 
 def _excess(walk: Walk, n: int, rng: np.random.Generator) -> np.ndarray:

@@ -17,7 +17,7 @@ def contours(view: Surface) -> Figure:
     titles = [f"Sampled, from {SURFACE_RUN:,} paths", "Exact"]
     for axes, values, title in zip(panels, [view.sampled, view.exact], titles, strict=True):
         lines = axes.contour(view.first, view.second, values, levels, colors=GREY, linewidths=0.8)
-        axes.clabel(lines, lines.levels[::2], fmt="%g", fontsize=8, colors=BLACK)
+        axes.clabel(lines, levels[::2], fmt="%g", fontsize=8, colors=BLACK)
         axes.set(title=title, xlabel="θ₁", xlim=view.first[[0, -1]], ylim=view.second[[0, -1]])
         axes.grid(False)
     sa, saa = (view.paths[name].round(3).T for name in ("SA", "SAA"))

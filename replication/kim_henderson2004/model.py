@@ -1,7 +1,7 @@
 """The two walks, and their exact answers by a route that does not use `cvlib`."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import astuple, dataclass
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,9 @@ class Walk:
     top: int
     start: int
     up_probability: float
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _shared, astuple(self)  # a worker builds each walk's chain once
 
     @cached_property
     def states(self) -> np.ndarray:
@@ -117,3 +120,8 @@ class Walk:
             law.append(down[0])
             mass = np.append(down[1:], 0) + np.append(0, (mass * self.up)[:-1])
         return np.array(law) / sum(law)
+
+
+@cache
+def _shared(*fields: Any) -> Walk:
+    return Walk(*fields)

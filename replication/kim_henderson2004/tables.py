@@ -15,8 +15,8 @@ from replication.kim_henderson2004 import costs
 from replication.kim_henderson2004.model import Walk
 from replication.kim_henderson2004.parameters import Parameters
 
-GAINS, DECLARED_GAIN = (1e-4, 1e-3, 1e-2, 1e-1), 1e-2
-SA_RERUNS, OTHER_SA_RERUNS = 12, 3
+GAINS, DECLARED_GAIN = (1e-3, 1e-2, 1e-1, 1.0), 1e-2
+SA_RERUNS, OTHER_SA_RERUNS = 12, 2
 NOISE_FLOOR = 1e-12  # a squared standard error below this is the optimiser's stopping rule
 
 
@@ -66,7 +66,10 @@ def rerun_rows(
             )
             for gain in GAINS
         }
-        saa = study(partial(_saa, walk, lengths["SAA"]), p.reruns)
+        run = partial(_saa, walk, lengths["SAA"])
+        saa = study(run, 2 * SA_RERUNS)
+        if costs.printed_row(walk) and np.median(saa) >= NOISE_FLOOR:  # else no band is needed
+            saa += study(run, p.reruns - len(saa))
         times, _ = walk.control.sample(lengths["Naive"], rng)
         naive = _naive_reruns(walk, lengths["Naive"], p.reruns, rng)
         arrays = {gain: np.array(runs) for gain, runs in sa.items()}
@@ -123,7 +126,7 @@ def _cell_claim(row: Row, method: str, printed: str, rng: np.random.Generator) -
             f"reruns give {min(medians):.0e} to {max(medians):.0e}."
         )
         return claims.untestable(subject, missing, printed, computed=median, exact=exact)
-    if method == "SAA" and median < NOISE_FLOOR:
+    if len(row.reruns(method)) < claims.FEWEST_RERUNS:
         missing = (
             "Most runs never reach the top state, and then the sample variance is whatever the "
             "optimiser left when it stopped. Its stopping rule is not given."
@@ -151,11 +154,10 @@ def ranking_claims(first: Sequence[Row], second: Sequence[Row]) -> list[Claim]:
             ("saa-beats-sa", "SAA beats SA for equal work.", "SAA", "SA"),
         ]
     ]
-    swings = np.array([[np.median(runs) for runs in row.sa.values()] for row in rows])
-    ratios = swings.max(axis=1) / swings.min(axis=1)
-    subject = Subject("sa-sensitive", "Section 6", "SA is very sensitive to its step sizes.")
+    tried = np.hstack([[runs[:OTHER_SA_RERUNS] for runs in row.sa.values()] for row in first])
+    subject = Subject("sa-sensitive", "Example 2", "SA is very sensitive to its step sizes.")
     evidence = "We ask that the gains tried move the result by a factor of 10 or more."
-    return [*found, claims.tendency(subject, ratios >= 10, evidence)]
+    return [*found, claims.tendency(subject, tried.max(axis=0) >= 10 * tried.min(axis=0), evidence)]
 
 
 def floor_claims(rows: Sequence[Row]) -> tuple[pd.DataFrame, list[Claim]]:

@@ -83,7 +83,7 @@ def draws_until_exact(
 def gradients(walk: Walk, rng: np.random.Generator) -> tuple[pd.DataFrame, list[Claim]]:
     """Section 4's two estimators of the gradient of v, on small batches, just beside θ*."""
     batches, size = 4000, 10
-    theta = walk.best_theta.round(2) + [0.1, 0]
+    theta = walk.best_theta.round(2) + np.array([0.1, 0])
     times, visits = walk.control.sample(batches * size, rng)
     x, controlled = (
         v.reshape(batches, size, 1) for v in (times, times - walk.control(visits, theta))

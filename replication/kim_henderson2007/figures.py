@@ -1,0 +1,64 @@
+"""Why the tables are erratic, and what a longer pilot buys."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from replication.figures import BLACK, BLUE, GREEN, GREY, canvas, series_style, with_legend
+from replication.kim_henderson2007.open_questions import KINDS
+from replication.kim_henderson2007.tables import Row
+
+CEILING = 1e20  # a larger ratio is rounding noise
+
+
+def ratios(first: Sequence[Row], second: Sequence[Row], ours: pd.DataFrame) -> Figure:
+    figure, panels = canvas(2, sharey=True)
+    for axes, rows in zip(panels, [first, second], strict=True):
+        cost, places = rows[0].problem.cost, np.arange(len(rows))
+        spread = [row.reruns("ratio").quantile([0.05, 0.95]) for row in rows]
+        low, high = np.clip(spread, 1e-10, CEILING).T
+        axes.vlines(
+            places, low, high, color=BLUE, linewidth=5, alpha=0.5, label="reruns, 5% to 95%"
+        )
+        printed = [float(row.printed[4]) if row.printed else np.nan for row in rows]
+        axes.plot(places, printed, "o", color=BLACK, label="published")
+        grown = ours.grown_pilot[ours.f == cost].clip(upper=CEILING)
+        axes.plot(
+            places, grown, "^", color=GREEN, label="our recipe, median (1e20 or more at the top)"
+        )
+        axes.axhline(1, color=GREY, linewidth=1)
+        axes.set_xticks(places, [f"{row.problem.phi:g}" for row in rows])
+        axes.set(title=f"f = {cost}", xlabel="φ", yscale="log")
+    panels[0].set_ylabel("naive variance / adaptive variance")
+    return with_legend(figure)
+
+
+def troubles(frame: pd.DataFrame) -> Figure:
+    figure, panels = canvas(2, sharey=True)
+    labels = {
+        "negative": "estimator (4) goes negative",
+        "too_few_cycles": "too few cycles for the parameters",
+        "under_2_cycles": "fewer than two cycles",
+    }
+    for axes, (cost, cells) in zip(panels, frame.groupby("f"), strict=True):
+        cells = cells.sort_values("φ")
+        for index, (column, label) in enumerate(labels.items()):
+            axes.plot(cells["φ"], cells[column], label=label, **series_style(index))
+        axes.set(title=f"f = {cost}", xlabel="φ", ylim=(-0.04, 1.04))
+    panels[0].set_ylabel("share of pilots")
+    return with_legend(figure)
+
+
+def losses(frame: pd.DataFrame) -> Figure:
+    figure, (axes,) = canvas()
+    medians = frame.groupby("pilot").median()
+    for index, kind in enumerate(KINDS):
+        axes.loglog(medians.index, medians[kind].round(4), label=kind, **series_style(index))
+    guide = medians.cycles.round(4).iloc[0] * medians.index[0] / medians.index
+    axes.loglog(medians.index, guide, "--", color=GREY, label="in proportion to 1/m")
+    axes.set_xticks(medians.index, [f"{m:,}" for m in medians.index])
+    axes.set_xticks([], minor=True)
+    axes.set(xlabel="pilot length m", ylabel="median of σ²(θ) / least σ² − 1")
+    return with_legend(figure)
