@@ -13,6 +13,7 @@ from cvlib.adaptive._family import Family, show
 
 METHODS = ("least_squares", "quasi_newton")
 _NEGLIGIBLE = 1e-12  # of the plain variance: a search that stalls here has not failed
+_PERFECT = 1e-22  # of the plain variance: no further start could do better
 _TOO_LARGE = 1e60  # of the plain standard deviation: squares and products stay finite
 
 
@@ -50,7 +51,12 @@ class Search:
             raise ValueError(
                 f"control is over {_TOO_LARGE:g} times the size of x at theta0. Start nearer."
             )
-        found = min(map(descend if free.any() else self._stay, usable), key=lambda f: f.variance)
+        results = []
+        for origin in usable:
+            results.append(descend(origin) if free.any() else self._stay(origin))
+            if abs(results[-1].variance) < _PERFECT:
+                break
+        found = min(results, key=lambda result: result.variance)
         return found, self._doubts(found)
 
     def _doubts(self, found: Found) -> list[str]:

@@ -122,8 +122,8 @@ class Problem:
         ]
         return np.array([x * x - m * m - 1, *columns] if self.quadratic else columns).T
 
-    def tune(self, values: np.ndarray, x: np.ndarray, blocks: Any, method: str) -> Any:
-        options: Any = {"bounds": self.bounds, "jacobian": self.jacobian, "method": method}
+    def tune(self, values: np.ndarray, x: np.ndarray, blocks: Any, **options: Any) -> Any:
+        options |= {"bounds": self.bounds, "jacobian": self.jacobian}
         return cvlib.adaptive.tune(values, x, self.control, self.theta0, blocks=blocks, **options)
 
     def scores(self, theta: Any = None) -> np.ndarray:

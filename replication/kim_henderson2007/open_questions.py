@@ -27,7 +27,7 @@ def least_variance() -> float:
 
 def _excess(pilot: int, rng: np.random.Generator) -> list[float]:
     values, x, cycles = PROBLEM.simulate(pilot, rng)
-    tunings = (PROBLEM.tune(values, x, b, "least_squares") for b in (cycles, cvlib.Batches()))
+    tunings = (PROBLEM.tune(values, x, b) for b in (cycles, cvlib.Batches()))
     return [PROBLEM.variance(tuning.theta) / least_variance() - 1 for tuning in tunings]
 
 
@@ -81,7 +81,7 @@ def _both_ways(rng: np.random.Generator) -> list[tuple[float, float, bool, bool]
     pilot, production = (PROBLEM.simulate(n, rng) for n in (INTERVAL_PILOT, INTERVAL_STEPS))
     outcomes = []
     for first, second in [(pilot[2], production[2]), (cvlib.Batches(), cvlib.Batches())]:
-        tuning = PROBLEM.tune(pilot[0], pilot[1], first, "least_squares")
+        tuning = PROBLEM.tune(pilot[0], pilot[1], first)
         estimate = tuning.estimate(*production[:2], blocks=second)
         low, high = estimate.confidence_interval()
         gain = PROBLEM.variance() / PROBLEM.variance(tuning.theta)

@@ -27,7 +27,7 @@ QUANTITIES = {
 }
 NAIVE_FACTOR = 2  # naive steps for each controlled one, standing in for equal CPU time
 ADAPTIVE_RERUNS, OUR_RERUNS = 60, 30
-ENOUGH_CYCLES = 20
+ENOUGH_CYCLES, STARTS = 20, 8
 
 
 class Outcome(NamedTuple):
@@ -96,7 +96,7 @@ def _papers_recipe(problem: Problem, pilot: int, steps: int, rng: np.random.Gene
     values, x, cycles = problem.simulate(pilot, first, lagged=True)
     if _count(cycles) < 2:
         return Outcome(_count(cycles))
-    tuning = problem.tune(values, x, cycles, "quasi_newton")
+    tuning = problem.tune(values, x, cycles, method="quasi_newton")
     negative = tuning.variance < -1e-9 * problem.plain_variance
     outcome = Outcome(_count(cycles), negative)
     values, x, cycles = problem.simulate(steps, second, lagged=True)
@@ -142,7 +142,10 @@ def _cell_claim(row: Row, quantity: str, printed: str) -> Claim:
             "where the optimiser stopped, and its start, box and stopping rule are not given."
         )
         return claims.untestable(subject, missing, printed, computed=runs.median())
-    tried = f"The naive run length is not given; we used {NAIVE_FACTOR} times the controlled one."
+    tried = (
+        f"The naive run length is not given. We used {NAIVE_FACTOR} times the controlled one; a "
+        "shorter run would widen the band."
+    )
     return claims.rerun_number(subject, printed, runs.to_numpy(), exact=exact, tried=tried)
 
 
@@ -185,14 +188,14 @@ def _our_ratios(
     while _count(pilots[-1][2]) < ENOUGH_CYCLES:
         pilots.append(problem.simulate(pilot := 2 * pilot, first))
 
-    def ratio(index: int) -> float:
+    def ratio(index: int, starts: int) -> float:
         if min(_count(pilots[index][2]), _count(cycles)) < 3:
             return 1.0
-        tuning = problem.tune(*pilots[index], "least_squares")
+        tuning = problem.tune(*pilots[index], starts=starts, rng=first)
         return tuning.estimate(values, x, blocks=cycles).variance_reduction
 
-    fixed = ratio(0)
-    return fixed, ratio(-1) if len(pilots) > 1 else fixed, pilot
+    fixed = ratio(0, 1)
+    return fixed, fixed if len(pilots) == 1 and fixed > 1e22 else ratio(-1, STARTS), pilot
 
 
 def text_claims(first: Sequence[Row], second: Sequence[Row]) -> list[Claim]:
@@ -226,7 +229,7 @@ def text_claims(first: Sequence[Row], second: Sequence[Row]) -> list[Claim]:
                 1.0,
                 ratios.mean(axis=1),
                 ratios.std(axis=1, ddof=1) / np.sqrt(ratios.shape[1]),
-                "Compared with the closed forms for φ ≤ 0.6, where a run holds thousands of cycles.",
+                "Compared with the closed forms for φ ≤ 0.6, where cycles are many.",
             )
         )
     return found

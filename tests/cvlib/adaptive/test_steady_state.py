@@ -51,8 +51,8 @@ def test_estimator_four_and_its_gradient_match_a_loop_and_finite_differences(rng
 
 
 def test_the_lag_term_recovers_the_variance_of_a_moving_average(rng):
-    cycles = Cycles(np.arange(1000), one_dependent=True)
-    runs = [np.convolve(rng.standard_normal(1001), [1, 1], "valid") for _ in range(100)]
+    cycles = Cycles(np.arange(20_000), one_dependent=True)
+    runs = [np.convolve(rng.standard_normal(20_001), [1, 1], "valid") for _ in range(100)]
     assert_mean([regeneration.variance(x, cycles).value for x in runs], 4)
 
 
