@@ -1,6 +1,6 @@
 """Control variates: a more precise simulation for the same work."""
 
-from cvlib import adaptive, markov, regeneration
+from cvlib import adaptive, markov, regeneration, small_sample
 from cvlib._blocks import Batches, Cycles
 from cvlib._estimate import Estimate, ReliabilityWarning
 from cvlib._linear import control_variates, multiple_estimates
@@ -19,5 +19,6 @@ __all__ = [
     "multiple_estimates",
     "regeneration",
     "rerun",
+    "small_sample",
     "steady_state",
 ]

@@ -25,18 +25,16 @@ def infer(
     labels: Sequence[str] | None = None,
     *,
     fixed: Array | None = None,
-    vouched: bool = False,
+    check_tails: bool = True,
+    check_means: bool = True,
 ) -> Estimate:
-    """Estimate the target's mean. The warnings are recorded, not yet raised.
-
-    If the controls' means and the variance are `vouched` for, the sample is not asked about them.
-    """
+    """Estimate the target's mean. The warnings are recorded, not yet raised."""
     labels = labels or [str(j) for j in range(len(sums.columns) - 1)]
     fit = Regression(sums, fixed)
     influence = fit.influence()
     doubts = [*sums.doubts, *_too_few(fit)]
-    if not vouched:
-        doubts += [*_concentrated(fit, influence), *_wrong_means(fit, labels)]
+    doubts += _concentrated(fit, influence) if check_tails else []
+    doubts += _wrong_means(fit, labels) if check_means else []
     notes = [] if fixed is not None else dropped_controls(fit, labels)
 
     variance, freedom = fit.variance, float(fit.degrees_of_freedom)

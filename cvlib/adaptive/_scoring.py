@@ -42,7 +42,8 @@ def scored(
     sums: BlockSums, theta: Array, exact_variance: float | None, doubts: Sequence[str]
 ) -> dict[str, Any]:
     """The fields of a `TunedEstimate`."""
-    estimate = infer(sums, ["h(θ)"], fixed=np.ones(1), vouched=exact_variance is not None)
+    unknown = exact_variance is None  # a control that knows its variance knows its mean
+    estimate = infer(sums, ["h(θ)"], fixed=np.ones(1), check_tails=unknown, check_means=unknown)
     sampled = estimate.standard_error * estimate.standard_error * estimate.observations
     if exact_variance is not None and exact_variance > 3 * sampled:
         doubt = (

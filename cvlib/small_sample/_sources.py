@@ -1,0 +1,133 @@
+"""The constants of the expansion: exact on a finite chain, or estimated from cycles.
+
+On a chain, let g be centred, ĝ solve Poisson's equation for g, and S be the sum of g over n
+steps from the law ν. With ψ = gĝᵀ + ĝgᵀ − ggᵀ and C = πψ,
+
+    E S = (ν − νPⁿ)ĝ        E SSᵀ = Σ_{i<n} νPⁱψ − Σ_{i<n} νPⁱ[g(Pⁿ⁻ⁱĝ)ᵀ + transpose].
+
+Each sum is its limit plus terms in powers of D = P − 1π, and those take log n products.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from cvlib._arguments import whole_number
+from cvlib._blocks import Cycles
+from cvlib._estimate import warn
+from cvlib._inputs import read_table
+from cvlib._types import Array
+from cvlib.markov import MarkovChain
+from cvlib.small_sample._moments import LONGEST_RUN, Constants, Moments
+
+_DENSE_STATES = 600
+_MOST_WORK = 3e9  # products of a move and a column, when a larger chain is stepped
+_FORGOTTEN = 1e-25  # of the start's influence
+_FEWEST_CYCLES = 100
+
+
+def chain_constants(chain: MarkovChain, functions: Any, *, start: Any = None) -> Constants:
+    """C, b and K for the averages of `functions`, one in each column, in discrete time.
+
+    `start` is a state or an initial law, by default the first state. On a periodic chain the
+    terms of order 1/n oscillate, and b and K hold their averages.
+    """
+    return _Expansion(chain, functions, start).limit
+
+
+def chain_moments(chain: MarkovChain, functions: Any, n: int, *, start: Any = None) -> Moments:
+    """The exact bias and covariance of the averages over the first `n` states visited.
+
+    The cost grows as log n for up to 600 states. A larger chain is stepped until it has
+    forgotten its start, and refused if that takes more than 3e9 operations.
+    """
+    n = whole_number(n, "n", most=LONGEST_RUN)
+    expansion = _Expansion(chain, functions, start)
+    decay = expansion.by_doubling if len(chain) <= _DENSE_STATES else expansion.by_stepping
+    return Moments(n, expansion.limit, expansion.constants(*decay(n)))
+
+
+class _Expansion:
+    def __init__(self, chain: MarkovChain, functions: Any, start: Any) -> None:
+        if not isinstance(chain, MarkovChain) or not chain._discrete:
+            raise ValueError(
+                "chain must be a MarkovChain in discrete time. Uniformise a continuous-time one."
+            )
+        self._exact = exact = chain._exact
+        law = chain._states.law(chain.states[0] if start is None else start)
+        self._g = g = exact.centred(chain._states.matrix(functions, "functions"))
+        self._solution = exact.poisson(g)
+        self._ahead = exact.P @ exact.poisson(self._solution)
+        cross = g[:, :, None] * self._solution[:, None, :]
+        psi = cross + cross.transpose(0, 2, 1) - g[:, :, None] * g[:, None, :]
+        self._psi_solution = exact.poisson(psi.reshape(len(g), -1))
+        factor = exact.covariance_factor(g)
+        self._covariance = factor.T @ factor
+        self._rows = np.vstack([law - exact.stationary, g.T * exact.stationary])
+        self.limit = self.constants(0 * self._rows, 0 * g.T)
+
+    def constants(self, rows: Array, carried: Array) -> Constants:
+        """From the rows (ν − π, πg) times Dⁿ, and Σ_{i<n} (ν − π)Dⁱ diag(g) Dⁿ⁻ⁱ for each g."""
+        spent = self._rows - rows
+        bias = spent[0] @ self._solution
+        tail = spent[1:] @ self._ahead + carried @ self._solution
+        second = (spent[0] @ self._psi_solution).reshape(tail.shape) / 2 - tail
+        return Constants(self._covariance, bias, second + second.T - np.outer(bias, bias))
+
+    def by_doubling(self, n: int) -> tuple[Array, Array]:
+        power = self._exact.P.toarray() - self._exact.stationary
+        mixed = self._g.T[:, :, None] * power  # Σ_{i<m} Dⁱ diag(g) Dᵐ⁻ⁱ, for m = 1, 2, 4, ...
+        rows, carried = self._rows, 0 * self._g.T
+        while n:
+            if np.abs(power).max() < _FORGOTTEN:
+                return 0 * rows, 0 * carried
+            if n % 2:
+                rows, carried = rows @ power, carried @ power + rows[0] @ mixed
+            if n := n // 2:
+                power, mixed = power @ power, mixed @ power + power @ mixed
+        return rows, carried
+
+    def by_stepping(self, n: int) -> tuple[Array, Array]:
+        exact, columns = self._exact, self._g.shape[1]
+        backward, state = exact.P.T.tocsr(), np.vstack([self._rows, 0 * self._g.T]).T
+        sizes = np.abs(self._g).max(axis=0)
+        floor = _FORGOTTEN * np.concatenate([[1], sizes, sizes])
+        allowed = int(_MOST_WORK / ((exact.P.nnz + 4 * len(state)) * state.shape[1]))
+        for step in range(n):
+            if (np.abs(state).sum(axis=0) <= floor).all():
+                break
+            if step > allowed:
+                raise ValueError(
+                    f"After {step:,} steps the chain has not forgotten its start, which is past "
+                    f"the limit for over {_DENSE_STATES} states. Use chain_constants(...).at(n)."
+                )
+            state[:, -columns:] += state[:, :1] * self._g
+            state = backward @ state - np.outer(exact.stationary, state.sum(axis=0))
+        return state.T[:-columns], state.T[-columns:]
+
+
+def cycle_constants(z: Any, cycles: Cycles) -> Constants:
+    """Estimate C, b and K from independent `cycles`, for a run that starts at a regeneration.
+
+    `z` has a row for each step of one run, and a column for the target and for each control.
+    """
+    if not isinstance(cycles, Cycles) or cycles.one_dependent:
+        raise ValueError("cycles must be Cycles(starts), and the cycles independent.")
+    table = read_table(z, "z")
+    edges = cycles._edges(table.rows)
+    g, lengths = table.matrix()[edges[0] : edges[-1]], np.diff(edges)
+    if len(lengths) < _FEWEST_CYCLES:
+        warn(
+            f"Too few cycles: {len(lengths)}. The constants rest on the third moments of a "
+            f"cycle, so use at least {_FEWEST_CYCLES}, and far more if they vary in length."
+        )
+    g, starts, steps = g - g.mean(axis=0), edges[:-1] - edges[0], len(g)
+    totals, before = np.add.reduceat(g, starts), np.cumsum(g, axis=0) - g
+    partial = before - np.repeat(before[starts], lengths, axis=0)
+    # The constant terms in the renewal equations for E S and E SSᵀ.
+    covariance, drift = totals.T @ totals / steps, lengths @ totals / steps
+    bias = partial.mean(axis=0) - drift
+    second = (partial.T @ partial - totals.T * lengths @ totals) / steps
+    second += covariance * (lengths @ (lengths + 1.0)) / (2 * steps)
+    second -= np.outer(drift, bias) + np.outer(bias, drift)
+    return Constants(covariance, bias, second - np.outer(bias, bias))
