@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.special import fdtrc
 
-from cvlib._estimate import Estimate
+from cvlib._estimate import Estimate, warn
 from cvlib._regression import Influence, Regression, least_squares
 from cvlib._sums import BlockSums
 from cvlib._types import Array
@@ -18,6 +18,10 @@ _FEWEST_CARRIERS = 30
 _HEAVY_KURTOSIS = 6
 _JACKKNIFE_MARGIN = 1.1**2  # on well-behaved data the two variances agree to within this
 _WRONG_MEAN_LEVEL = 1e-4
+NEVER_VARIED = (
+    "The target never varied, so its error cannot be estimated. If it depends on a rare "
+    "event, simulate until that event has occurred many times."
+)
 
 
 def infer(
@@ -35,7 +39,7 @@ def infer(
     doubts = [*sums.doubts, *_too_few(fit)]
     doubts += _concentrated(fit, influence) if check_tails else []
     doubts += _wrong_means(fit, labels) if check_means else []
-    notes = [] if fixed is not None else dropped_controls(fit, labels)
+    notes = [] if fixed is not None else _dropped_controls(fit, labels)
 
     variance, freedom = fit.variance, float(fit.degrees_of_freedom)
     if not fit.exact and influence.variance > _JACKKNIFE_MARGIN * variance:
@@ -53,10 +57,7 @@ def infer(
         variance, freedom = _with_lag(variance, influence.lag_term), max(freedom / 3, 1.0)
 
     if not fit.varies[0]:
-        doubts.append(
-            "The target never varied, so its error cannot be estimated. If it depends on a rare "
-            "event, simulate until that event has occurred many times."
-        )
+        doubts.append(NEVER_VARIED)
     elif fit.exact:
         notes.append("The controls explain the whole sample, to rounding error.")
         variance = max(variance, fit.rounding**2 * fit.count)
@@ -79,7 +80,14 @@ def parts(estimate: Estimate, **changes: Any) -> dict[str, Any]:
     return {field.name: getattr(estimate, field.name) for field in fields(Estimate)} | changes
 
 
-def dropped_controls(fit: Regression, labels: Sequence[str]) -> list[str]:
+def announce_dropped(estimate: Estimate) -> Estimate:
+    for note in estimate.notes:
+        if note.startswith("Control "):
+            warn(note, UserWarning)
+    return estimate
+
+
+def _dropped_controls(fit: Regression, labels: Sequence[str]) -> list[str]:
     return [
         f"Control {label} was dropped: it is "
         + ("collinear with earlier controls." if fit.varies[j] else "constant.")
@@ -117,9 +125,12 @@ def _too_few(fit: Regression) -> list[str]:
 def _concentrated(fit: Regression, influence: Influence) -> list[str]:
     if not fit.exact:
         return few_carriers(min(influence.carriers, influence.plain_carriers), fit.count)
-    # With ties in the target, a perfect fit is often luck: the exception has not come up yet.
-    sample = fit.sums.columns[0][:10_000]
-    if not fit.varies[0] or 2 * len(np.unique(sample)) > len(sample):
+    return lucky_fit(fit.sums.columns[0][:10_000]) if fit.varies[0] else []
+
+
+def lucky_fit(sample: Array) -> list[str]:
+    """With ties in the target, a perfect fit is often luck: the exception has yet to come up."""
+    if 2 * len(np.unique(sample)) > len(sample):
         return []
     return [
         "The controls fit a target with few distinct values perfectly. The answer is exact only "

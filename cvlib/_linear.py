@@ -7,8 +7,8 @@ import numpy as np
 
 from cvlib._arguments import shown
 from cvlib._blocks import Blocks, cut
-from cvlib._estimate import Estimate, announced, warn
-from cvlib._inference import infer, parts
+from cvlib._estimate import Estimate, announced
+from cvlib._inference import announce_dropped, infer, parts
 from cvlib._inputs import Table, check_paired, read_column, read_means, read_table
 from cvlib._sums import BlockSums
 from cvlib._types import Array
@@ -79,11 +79,7 @@ def multiple_estimates(z: Any, *, blocks: Blocks = None, durations: Any = None) 
 
 
 def _fit(sums: BlockSums, blocks: Blocks, labels: list[str]) -> Estimate:
-    estimate = infer(cut(sums, blocks), labels)
-    for note in estimate.notes:
-        if note.startswith("Control "):
-            warn(note, UserWarning)
-    return estimate
+    return announce_dropped(infer(cut(sums, blocks), labels))
 
 
 def _read_durations(durations: Any, *tables: Table) -> Array | None:

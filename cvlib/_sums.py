@@ -24,7 +24,7 @@ class BlockSums:
     durations: Array | None
     observations: int
     raw: bool = False  # the columns are the caller's own, with the levels still in them
-    magnitude: float = 0.0  # of any larger numbers that the columns are differences of
+    magnitude: Array | float = 0.0  # of any larger numbers that the columns are differences of
     one_dependent: bool = False
     doubts: tuple[str, ...] = ()
 

@@ -1,0 +1,13 @@
+"""Quasi control variates: controls whose mean is simulated too (Emsermann and Simon 2002).
+
+There are three simulations. The *direct* one gives the target x, the *paired* one gives x with
+a control y, and the *auxiliary* one gives y alone, cheaply. Each is judged by its cost × variance.
+r² is that product for y in the auxiliary simulation over the same in the paired one, and ρ² is
+the squared correlation of x and y.
+"""
+
+from cvlib.quasi._dynamic import dynamic
+from cvlib.quasi._static import optimal_split
+from cvlib.quasi._surrogates import LinearProgram, NearestPoint
+
+__all__ = ["LinearProgram", "NearestPoint", "dynamic", "optimal_split"]

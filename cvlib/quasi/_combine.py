@@ -1,0 +1,218 @@
+"""What the three simulations' draws so far say: how to share the work, and the estimate."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from cvlib._estimate import Estimate
+from cvlib._inference import NEVER_VARIED, few_carriers, lucky_fit
+from cvlib._types import EPSILON, Array
+from cvlib.quasi._static import Split, mismatch, optimal_split, welch
+from cvlib.quasi._tally import Tally
+
+NAMES = ("direct", "paired", "auxiliary")
+_TRUSTED_CARRIERS = 30
+_FEWEST_DRAWS = 16
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class DynamicEstimate(Estimate):
+    """An `Estimate` from `dynamic`. Its plain average is that of every x drawn.
+
+    Attributes
+    ----------
+    speedup
+        The variance that direct simulation would have had for the same work, over this one.
+        With no direct simulation, the paired one stands in.
+    r2, rho2
+        The final estimates of r² and ρ².
+    direct_weight
+        The weight on the direct simulation's average.
+    draws, spent
+        The draws of each simulation, and the work that all of them took.
+    history
+        After each segment: the work `spent`, and the share of it that each simulation has had.
+    """
+
+    speedup: float
+    r2: float
+    rho2: float
+    direct_weight: float
+    draws: dict[str, int]
+    spent: float
+    history: pd.DataFrame
+
+    def _details(self) -> list[tuple[str, str]]:
+        draws = ", ".join(f"{count:,} {name}" for name, count in self.draws.items() if count)
+        return [
+            ("draws", draws),
+            ("speedup", f"{self.speedup:.3g}× for equal work"),
+            ("r², ρ²", f"{self.r2:.3g}, {self.rho2:.4g}"),
+        ]
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The tallies so far. A simulation that was left out has an empty one."""
+
+    direct: Tally
+    paired: Tally
+    auxiliary: Tally
+    known_mean: float | None
+
+    @property
+    def tallies(self) -> tuple[Tally, Tally, Tally]:
+        return self.direct, self.paired, self.auxiliary
+
+    @cached_property
+    def _common_spread(self) -> float | None:
+        """The pooled spread of x, unless the direct and paired draws plainly differ in it."""
+        tallies = self.direct, self.paired
+        if not all(tally.count and tally.spread() for tally in tallies):
+            return None
+        spreads, counts = np.array([(tally.spread(), tally.count - 1) for tally in tallies]).T
+        noise = math.sqrt(sum(1 / max(tally.carriers(), 1) for tally in tallies))
+        if 2 * abs(math.log(spreads[0] / spreads[1])) > 3 * noise:
+            return None
+        return math.hypot(*spreads * np.sqrt(counts / counts.sum()))
+
+    @property
+    def direct_spread(self) -> float:
+        return self._common_spread or _cautious(self.direct, self.paired.spread())
+
+    @property
+    def paired_spread(self) -> float:
+        other = self.direct.spread() if self.direct.count else 0.0
+        return self._common_spread or _cautious(self.paired, other)
+
+    @property
+    def auxiliary_spread(self) -> float:
+        return _cautious(self.auxiliary, self.paired.spread(1)) if self.auxiliary.count else 0.0
+
+    @property
+    def r2(self) -> float:
+        if self.known_mean is not None:
+            return 0.0
+        ratio = self.auxiliary_spread / self.paired.spread(1) if self.paired.spread(1) else 1.0
+        return ratio * ratio * self.auxiliary.cost / self.paired.cost
+
+    @property
+    def rho2(self) -> float:
+        spread = self.paired.spread()
+        return max(0.0, 1 - (self.paired.residual / spread) ** 2) if spread else 0.0
+
+    def shares(self, delta: float, epsilon: float) -> Array:
+        """Equations (3.5) to (3.7): the next segment's shares, none of them below `delta`."""
+        present = np.array([tally.count > 0 for tally in self.tallies])
+        if not self.paired_spread:  # a rare event has yet to occur, so nothing is known
+            return present / present.sum()
+        # A perfect fit may be luck: allow for one exception that has not come up.
+        split: Split = optimal_split(self.r2, min(self.rho2, 1 - 1 / self.paired.count))
+        best = np.maximum([1 - split.fraction, split.fraction], delta) * present[1:]
+        if not present[0]:
+            return np.append(0, best / best.sum())
+        advantage = self.direct_spread**2 * self.direct.cost
+        advantage -= self.paired_spread**2 * self.paired.cost / split.speedup
+        lean = np.clip(0.5 + advantage / (2 * epsilon), 0, 1) if epsilon else float(advantage > 0)
+        best *= 1 - 2 * delta if present[2] else 1 - delta
+        shares = lean * best + (1 - lean) * delta * present[1:]
+        return np.append(1 - shares.sum(), shares)
+
+    def estimate(self, weighting: str, history: pd.DataFrame) -> DynamicEstimate:
+        direct, paired, auxiliary = self.tallies
+        spent = sum(tally.spent for tally in self.tallies)
+        coefficient, controlled, errors = self._controlled()
+        direct_error = self.direct_spread / math.sqrt(direct.count or 1)
+        weight = direct.spent / spent
+        if weighting == "variance" and direct.count and (both := math.hypot(direct_error, *errors)):
+            weight = (math.hypot(*errors) / both) ** 2
+        terms = [weight * direct_error, *((1 - weight) * error for error in errors)]
+        freedoms = [direct.count - 1, paired.count - 2, paired.count - 1, auxiliary.count - 1]
+        error, count = math.hypot(*terms), direct.count + paired.count
+        direct_mean = direct.mean() if direct.count else 0.0
+        plain_error = math.hypot(
+            direct_error * direct.count, self.paired_spread * paired.count**0.5
+        )
+        rival, spread = (
+            (direct, self.direct_spread) if direct.count else (paired, self.paired_spread)
+        )
+        gain = spread / error if error else 1.0
+        return DynamicEstimate(
+            value=controlled + weight * (direct_mean - controlled),
+            standard_error=error,
+            plain_value=paired.mean() + direct.count / count * (direct_mean - paired.mean()),
+            plain_standard_error=plain_error / count,
+            coefficients=np.array([coefficient]),
+            degrees_of_freedom=welch(terms, freedoms),
+            observations=count,
+            blocks=count,
+            notes=() if paired.spread(1) else ("The control never varied, so it was not used.",),
+            warnings=tuple(self._doubts(weight)),
+            speedup=gain * gain * rival.cost / spent,
+            r2=self.r2,
+            rho2=self.rho2,
+            direct_weight=weight,
+            draws={name: tally.count for name, tally in zip(NAMES, self.tallies, strict=True)},
+            spent=spent,
+            history=history,
+        )
+
+    def _control_means(self) -> tuple[float, float, float]:
+        """The gap between the two means of y, and the standard error of each."""
+        paired, auxiliary = self.paired, self.auxiliary
+        other = auxiliary.mean() if self.known_mean is None else self.known_mean
+        other_error = self.auxiliary_spread / math.sqrt(auxiliary.count or 1)
+        return paired.mean(1) - other, paired.spread(1) / math.sqrt(paired.count), other_error
+
+    def _controlled(self) -> tuple[float, float, list[float]]:
+        """The coefficient (2.8) for the draws made, the estimate, and its independent errors."""
+        paired, (gap, own, other) = self.paired, self._control_means()
+        correction = (own / math.hypot(own, other)) ** 2 if own else 0.0
+        coefficient = correction * paired.slope
+        unexplained = paired.residual if paired.slope else self.paired_spread
+        unexplained = max(unexplained, 4 * EPSILON * abs(paired.mean()) * bool(paired.spread()))
+        leverage = (correction * gap / own) ** 2 / paired.count if own else 0.0
+        errors = [
+            unexplained * math.sqrt((1 + leverage) / paired.count),
+            abs(paired.slope - coefficient) * own,
+            abs(coefficient) * other,
+        ]
+        return coefficient, paired.mean() - coefficient * gap, errors
+
+    def _doubts(self, weight: float) -> list[str]:
+        direct, paired = self.direct, self.paired
+        if not self.paired_spread:
+            return [NEVER_VARIED]
+        main, doubts = direct if weight > 0.5 else paired, []
+        if main.count < _FEWEST_DRAWS:
+            doubts.append(
+                f"Too few draws: the estimate rests on {main.count}, so the interval holds only "
+                "for normal data. Raise the budget."
+            )
+        elif main is paired and paired.residual <= 1e-12 * paired.spread():
+            doubts += lucky_fit(paired.head)
+        else:
+            carriers = min(main.carriers(), main.carriers(residual=True))
+            doubts += few_carriers(max(carriers, 1.0), main.count)
+        gap, own, other = self._control_means()
+        if self.auxiliary.count:
+            own = max(own, self.auxiliary.spread() / math.sqrt(paired.count))
+        source = "auxiliary" if self.known_mean is None else "mean"
+        freedom = min(paired.count, self.auxiliary.count or paired.count) - 1
+        doubts += mismatch(gap, math.hypot(own, other), freedom, f"y in paired and in {source}")
+        if direct.count:
+            spread = max(self.direct_spread, self.paired_spread)
+            error = spread * math.sqrt(1 / direct.count + 1 / paired.count)
+            freedom = min(direct.count, paired.count) - 1
+            gap = direct.mean() - paired.mean()
+            doubts += mismatch(gap, error, freedom, "x in direct and in paired")
+        return doubts
+
+
+def _cautious(tally: Tally, other: float) -> float:
+    """A spread that rests on a few draws is not believed if it is the smaller of two."""
+    own = tally.spread() if tally.count else 0.0
+    return own if tally.carriers() >= _TRUSTED_CARRIERS else max(own, other)

@@ -1,0 +1,216 @@
+"""The dynamic procedure: share each segment of the work by what the earlier ones showed."""
+
+import math
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor
+from contextlib import closing
+from dataclasses import dataclass, replace
+from itertools import tee
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from tqdm import tqdm
+
+from cvlib._arguments import function, one_of, real_number, whole_number
+from cvlib._estimate import announced
+from cvlib._inputs import read_vector
+from cvlib._parallel import check_executor, ordered_map, progress_bar, seeds
+from cvlib._types import Array, Seed
+from cvlib.quasi._combine import NAMES, DynamicEstimate, Evidence
+from cvlib.quasi._tally import Tally
+
+Simulation = Callable[[int, np.random.Generator], Any]
+
+_FIRST_DRAWS = (2, 3, 2)  # the fewest that give each simulation a variance
+_MOST_DRAWS = 1e12
+_LONGEST_CALL = 0.25  # seconds: keeps the progress bar and Ctrl-C alive
+
+
+def dynamic(
+    direct: Simulation | None = None,
+    paired: Simulation | None = None,
+    auxiliary: Simulation | None = None,
+    *,
+    budget: float,
+    costs: Sequence[float | None] | None = None,
+    mean: float | None = None,
+    segments: int = 100,
+    epsilon: float = 0.0,
+    exploration: tuple[float, float] = (0.1, 0.75),
+    weighting: str = "variance",
+    chunk: int = 16_384,
+    rng: Seed = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+) -> DynamicEstimate:
+    """Spend `budget` on three simulations, learning as it goes how best to share it.
+
+    Parameters
+    ----------
+    direct, paired, auxiliary
+        Each is ``f(n, rng)`` and makes n independent draws: of x, of the pair ``(x, y)``, and
+        of y or anything else with y's mean. `direct` may be None.
+    budget, costs
+        With no `costs`, the budget is CPU seconds inside the simulations, summed over workers.
+        A call that mostly waits is charged its elapsed time. With ``costs=(a, b, c)``, the work
+        of one draw of each, the budget is in those units and `rng` fixes the result.
+    mean
+        The known mean of y, in place of `auxiliary`.
+    segments, epsilon, exploration
+        Segment i gives each simulation a share of at least c·i^−γ, for ``exploration=(c, γ)``.
+        Within `epsilon` of a tie in cost × variance, direct and controlled work are mixed.
+    weighting
+        "variance" weights the direct and controlled estimates by their precision, as in (3.14)
+        of Emsermann and Simon (2002). "time" weights them by their work, as in (3.8).
+    chunk
+        The most draws in one call. Lower it to spread a costly simulation over an `executor`.
+
+    If a simulation fails or Ctrl-C is pressed, the exception's ``partial_estimate`` holds the
+    estimate so far, or None.
+    """
+    simulations = _read_simulations(direct, paired, auxiliary, mean)
+    budget = real_number(budget, "budget", above=0)
+    declared = None if costs is None else _read_costs(costs, simulations, budget)
+    segments = whole_number(segments, "segments", most=1e5)
+    epsilon = real_number(epsilon, "epsilon", least=0)
+    scale, power = _read_exploration(exploration)
+    one_of(weighting, "weighting", ("variance", "time"))
+    check_executor(executor)
+    known = None if mean is None else real_number(mean, "mean")
+    evidence = Evidence(Tally.empty(1), Tally.empty(2), Tally.empty(1), known)
+    with progress_bar(budget, "s" if costs is None else "units", progress) as bar:
+        chunk = whole_number(chunk, "chunk")
+        run = _Run(simulations, declared, budget, chunk, seeds(rng), executor, bar, evidence)
+        try:
+            run.begin()
+            present = np.array([simulation is not None for simulation in simulations])
+            run.segment(present / present.sum() * budget / segments)
+            for i in range(1, segments):
+                run.segment(run.evidence.shares(scale * i**-power, epsilon) * budget / segments)
+        except BaseException as error:
+            error.partial_estimate = run.estimate(weighting) if run.begun else None  # type: ignore[attr-defined]
+            if run.begun:
+                error.add_note("The estimate so far is in this exception's `partial_estimate`.")
+            raise
+    return announced(run.estimate(weighting))
+
+
+@dataclass
+class _Run:
+    simulations: list[Simulation | None]
+    costs: Array | None
+    budget: float
+    chunk: int
+    supply: Iterator[np.random.SeedSequence]
+    executor: Executor | None
+    bar: tqdm
+    evidence: Evidence
+
+    def __post_init__(self) -> None:
+        self.begun, self._allowed = False, np.zeros(3)
+        self._history: list[Array] = []
+
+    @property
+    def spent(self) -> Array:
+        return np.array([tally.spent for tally in self.evidence.tallies])
+
+    def begin(self) -> None:
+        for index, simulation in enumerate(self.simulations):
+            for size in (1, _FIRST_DRAWS[index] - 1) if simulation else ():
+                self._draw(iter([(index, size)]))
+        self.begun = True
+
+    def segment(self, work: Array) -> None:
+        """Work that a simulation cannot use yet, because one draw costs more, stays its credit."""
+        self._allowed += work
+        while any(counts := self._affordable()):
+            self._draw(self._calls(counts))
+        self._history.append(self.spent)
+
+    def estimate(self, weighting: str) -> DynamicEstimate:
+        spent = np.array([*self._history[:-1], self.spent])
+        history = pd.DataFrame(spent / spent.sum(axis=1, keepdims=True), columns=list(NAMES))
+        history.insert(0, "spent", spent.sum(axis=1))
+        return self.evidence.estimate(weighting, history.rename_axis("segment"))
+
+    def _affordable(self) -> list[int]:
+        counts, left = [0, 0, 0], self.budget - self.spent.sum()
+        for index, tally in enumerate(self.evidence.tallies):
+            if tally.count:
+                credit = min(self._allowed[index] - tally.spent, left)
+                count = max(0, math.floor(min(credit / tally.cost, _MOST_DRAWS) + 1e-9))
+                if self.costs is None:
+                    # A measured cost is trusted only so far, and a tiny call is all overhead.
+                    worthwhile = credit >= 0.002 * self._allowed[index]
+                    count = min(count, 4 * tally.count) * worthwhile
+                counts[index], left = count, left - count * tally.cost
+        return counts
+
+    def _calls(self, counts: list[int]) -> Iterator[tuple[int, int]]:
+        for index, (count, tally) in enumerate(zip(counts, self.evidence.tallies, strict=True)):
+            size = self.chunk
+            if count and self.costs is None:
+                size = max(1, int(min(size, _LONGEST_CALL / tally.cost)))
+            yield from ((index, min(size, count - done)) for done in range(0, count, size))
+
+    def _draw(self, calls: Iterator[tuple[int, int]]) -> None:
+        calls, again = tee(calls)
+        local = self.executor is None
+        tasks = ((self.simulations[i], NAMES[i], n, next(self.supply), local) for i, n in again)
+        with closing(ordered_map(_timed, tasks, self.executor)) as results:
+            for (index, size), (draws, seconds) in zip(calls, results, strict=True):
+                work = seconds if self.costs is None else size * self.costs[index]
+                tally: Any = self.evidence.tallies[index].including(draws, work)
+                self.evidence = replace(self.evidence, **{NAMES[index]: tally})
+                self.bar.update(work)
+
+
+def _timed(
+    simulation: Simulation, name: str, n: int, seed: np.random.SeedSequence, local: bool
+) -> tuple[Array, float]:
+    # A worker may share its process with others, so there only its own thread counts.
+    rng, clock = np.random.default_rng(seed), time.process_time if local else time.thread_time
+    began, used = time.perf_counter(), clock()
+    output = simulation(n, rng)
+    used, elapsed = clock() - used, time.perf_counter() - began
+    seconds = elapsed if used == 0 or elapsed > max(0.02, 20 * used) else used
+    if name != "paired":
+        return read_vector(output, f"the output of {name}", n)[:, None], seconds
+    if isinstance(output, str) or not hasattr(output, "__len__") or len(output) != 2:
+        raise ValueError("paired(n, rng) must return the pair (x, y), each with n values.")
+    columns = [read_vector(v, f"the {c} from paired", n) for c, v in zip("xy", output, strict=True)]
+    return np.column_stack(columns), seconds
+
+
+def _read_simulations(direct: Any, paired: Any, auxiliary: Any, mean: Any) -> list[Any]:
+    if (auxiliary is None) == (mean is None):
+        raise ValueError("Give either auxiliary, which simulates y alone, or y's known mean.")
+    for name, simulation in zip(NAMES, (direct, paired, auxiliary), strict=True):
+        if simulation is not None or name == "paired":
+            function(simulation, name, "(n, rng)")
+    return [direct, paired, auxiliary]
+
+
+def _read_costs(costs: Any, simulations: list[Any], budget: float) -> Array:
+    used = [index for index, simulation in enumerate(simulations) if simulation is not None]
+    given = list(costs) if np.ndim(costs) == 1 else []
+    if len(given) not in (3, len(used)):
+        raise ValueError(f"costs must hold one cost each for {', '.join(NAMES)}, not {costs!r}.")
+    values = np.zeros(3)
+    for place, index in enumerate(used):
+        cost = given[index if len(given) == 3 else place]
+        values[index] = real_number(cost, f"the cost of {NAMES[index]} in costs", above=0)
+    if (least := float(values @ _FIRST_DRAWS)) > budget:
+        raise ValueError(f"budget is {budget:g}, but the first few draws cost {least:g}. Raise it.")
+    if budget / values[used].max() > _MOST_DRAWS:
+        raise ValueError(f"budget buys more than the limit of {_MOST_DRAWS:g} draws. Lower it.")
+    return values
+
+
+def _read_exploration(exploration: Any) -> tuple[float, float]:
+    scale, power = read_vector(exploration, "exploration = (c, γ)", 2)
+    if not (0 < scale < 1 / 3 and 0.5 < power <= 1):
+        raise ValueError("exploration = (c, γ) needs 0 < c < 1/3 and 1/2 < γ ≤ 1.")
+    return scale, power

@@ -1,0 +1,131 @@
+"""The best fixed split of the work, and the estimate from samples already in hand."""
+
+import math
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import stdtr
+
+from cvlib._arguments import listing
+from cvlib._blocks import cut
+from cvlib._estimate import Estimate, announced
+from cvlib._inference import announce_dropped, infer
+from cvlib._inputs import Table, as_array, check_paired, read_column, read_table
+from cvlib._regression import lengths
+from cvlib._sums import BlockSums
+from cvlib._types import Array
+
+_MISMATCH_LEVEL = 1e-5
+
+
+class Split(NamedTuple):
+    """The best use of the paired and auxiliary simulations."""
+
+    fraction: Any  # p*: the share of the work for the auxiliary simulation
+    correction: Any  # α̃*: the factor on the coefficient that a known mean would get
+    speedup: Any  # over the average of x from the paired simulation
+
+
+def optimal_split(r2: Any, rho2: Any) -> Split:
+    """The `fraction`, `correction` and `speedup` of Theorem 2.1 in Emsermann and Simon (2002).
+
+    The arguments broadcast. Where ``rho2 <= r2`` the control is no use, and the result is
+    (0, 0, 1).
+    """
+    r2, rho2 = _in_range(r2, "r2", math.inf), _in_range(rho2, "rho2", 1)
+    try:
+        gains = rho2 > r2
+    except ValueError:
+        raise ValueError(
+            f"r2 and rho2 have shapes {r2.shape} and {rho2.shape}. Match them."
+        ) from None
+    r2, rho2 = np.where(gains, r2, 0.25), np.where(gains, rho2, 0.5)
+    r, noise = np.sqrt(r2), np.sqrt((1 - rho2) / (1 - r2)) / np.sqrt(rho2)
+    # This is 1 − r·noise, in a form that does not cancel as ρ² nears r².
+    correction = (rho2 - r2) / (rho2 * (1 - r2) * (1 + r * noise))
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        fraction = np.where(rho2 == 1, 1.0, r * correction / (noise + r * correction))
+        speedup = 1 / (np.sqrt((1 - rho2) * (1 - r2)) + r * np.sqrt(rho2)) ** 2
+    values = (fraction, 0.0), (correction, 0.0), (np.maximum(speedup, 1), 1.0)
+    return Split(*(np.where(gains, value, otherwise)[()] for value, otherwise in values))
+
+
+def _in_range(data: Any, name: str, most: float) -> Array:
+    try:
+        values = as_array(data, name).astype(float)
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must hold numbers, not {data!r}.") from None
+    for value in values[~((values >= 0) & (values <= most))]:
+        allowed = "0 or more" if most > 1 else "between 0 and 1"
+        raise ValueError(f"{name} must be {allowed}, not {value:g}.")
+    return values
+
+
+def quasi_control_variates(x: Any, y: Any, y_alone: Any) -> Estimate:
+    """Estimate the mean of `x`, helped by controls `y` whose means are estimated.
+
+    `x` and `y` come from the same independent replications. `y_alone` holds further, independent
+    replications of the same controls. The estimate is
+    ``mean(x) - coefficients @ (mean(y) - mean(y_alone))``.
+    """
+    target, paired = read_column(x, "x"), read_table(y, "y")
+    check_paired(target, paired)
+    extra = _matching(read_table(y_alone, "y_alone"), paired)
+    n, m, near = paired.rows, len(extra), paired.matrix()
+    origin = extra[0]
+    near, extra = near - origin, extra - origin
+    # The regression is read at the mean of all the controls seen, which makes it optimal.
+    pooled = (near.sum(axis=0) + extra.sum(axis=0)) / (n + m)
+    sums = BlockSums.of_observations([*target.columns, *near.T], pooled)
+    sums = replace(sums, magnitude=np.append(0, np.abs(origin)))
+    labels = [paired.label(j) for j in range(len(origin))]
+    fit = announce_dropped(infer(cut(sums, None), labels, check_means=False))
+    explained = np.concatenate([near - pooled, extra - pooled]) @ fit.coefficients
+    of_mean = float(lengths(explained)) / math.sqrt((n + m - 1) * (n + m))
+    error = math.hypot(fit.standard_error, of_mean)
+    freedom = welch([fit.standard_error, of_mean], [fit.degrees_of_freedom, n + m - 1])
+    doubts = list(fit.warnings)
+    for label, a, b in zip(labels, near.T, extra.T, strict=True):
+        both = np.concatenate([a, b])
+        spread = float(lengths(both - both.mean())) / math.sqrt(n + m - 1)
+        gap, unit = a.mean() - b.mean(), spread * math.sqrt(1 / n + 1 / m)
+        doubts += mismatch(gap, unit, n + m - 2, f"control {label} in y and in y_alone")
+    coefficients = paired.named(fit.coefficients * m / (n + m))
+    changes: dict[str, Any] = {"standard_error": error, "degrees_of_freedom": freedom}
+    return announced(replace(fit, **changes, coefficients=coefficients, warnings=tuple(doubts)))
+
+
+def _matching(alone: Table, paired: Table) -> Array:
+    """The columns of `alone`, in the order of those of `paired`."""
+    if len(alone.columns) != len(paired.columns):
+        raise ValueError(
+            f"y has {len(paired.columns)} column(s) but y_alone has {len(alone.columns)}. "
+            "Give the same controls in both."
+        )
+    if not alone.rows:
+        raise ValueError("y_alone is empty. Without further draws of y, use the plain average.")
+    if len(paired.columns) == 1 or not (alone.names and paired.names):
+        return alone.matrix()
+    if set(alone.names) != set(paired.names):
+        raise ValueError(
+            f"y has the columns {listing(paired.names)} but y_alone has {listing(alone.names)}."
+        )
+    return alone.matrix()[:, [alone.names.index(name) for name in paired.names]]
+
+
+def welch(errors: Any, freedoms: Any) -> float:
+    """The degrees of freedom of a sum of independent terms with these standard errors."""
+    shares = (np.asarray(errors) / (math.hypot(*errors) or 1.0)) ** 2
+    spread = float(np.sum(shares**2 / np.maximum(freedoms, 1)))
+    return 1 / spread if spread else float(max(freedoms))
+
+
+def mismatch(gap: float, error: float, freedom: float, what: str) -> list[str]:
+    """Doubt two means that should agree."""
+    if not error or 2 * stdtr(max(freedom, 1), -abs(gap) / error) >= _MISMATCH_LEVEL:
+        return []
+    return [
+        f"The means of {what} are {abs(gap) / error:.1f} standard errors apart, so the estimate "
+        "may be biased. Check that both come from the same model."
+    ]

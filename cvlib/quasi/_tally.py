@@ -1,0 +1,79 @@
+"""Running moments of one simulation's draws, in constant memory."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from cvlib._regression import lengths, triangular
+from cvlib._types import EPSILON, Array
+
+_HEAD = 2000
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Draws of one column, or of the pair (x, y), and the work they took."""
+
+    factor: Array  # R of the rows (1, draws − origin)
+    origin: Array
+    tails: Array  # the 2-norms of e and of e², for the first column and for its residual
+    head: Array  # the first draws of the first column
+    count: int = 0
+    spent: float = 0.0
+    timed: tuple[int, float] = (0, 0.0)  # draws and work, less the first call's
+
+    @classmethod
+    def empty(cls, columns: int) -> Self:
+        return cls(np.zeros((columns + 1,) * 2), np.zeros(columns), np.zeros((2, 2)), np.empty(0))
+
+    def including(self, draws: Array, work: float) -> Self:
+        origin = self.origin if self.count else draws[0]
+        rows = np.column_stack([np.ones(len(draws)), draws - origin])
+        # A first call may compile or load something, which says nothing of a draw's cost.
+        timed = (self.timed[0] + len(draws), self.timed[1] + work) if self.count else self.timed
+        head = self.head if self.count >= _HEAD else np.append(self.head, draws[:_HEAD, 0])
+        factor, count = triangular(self.factor, rows), self.count + len(draws)
+        grown = type(self)(factor, origin, self.tails, head, count, self.spent + work, timed)
+        centred = rows[:, 1:] - factor[0, 1:] / factor[0, 0]
+        errors = np.array([centred[:, 0], centred[:, 0] - grown.slope * centred[:, -1]])
+        size = np.abs(errors).max(axis=1, keepdims=True)
+        squares = (errors / np.where(size, size, 1.0)) ** 2
+        norms = np.sqrt([squares.sum(axis=1), (squares * squares).sum(axis=1)])
+        return replace(grown, tails=np.hypot(self.tails, norms * [size[:, 0], size[:, 0] ** 2]))
+
+    @property
+    def cost(self) -> float:
+        """Of one draw."""
+        draws, work = self.timed if self.timed[0] else (self.count, self.spent)
+        return max(work / draws, 1e-300)
+
+    def mean(self, column: int = 0) -> float:
+        return float(self.origin[column] + self.factor[0, column + 1] / self.factor[0, 0])
+
+    def spread(self, column: int = 0) -> float:
+        """The standard deviation; zero if it is within rounding error."""
+        length = math.hypot(*self.factor[1:, column + 1]) / math.sqrt(max(self.count - 1, 1))
+        return length if length > 8 * EPSILON * abs(self.mean(column)) else 0.0
+
+    @property
+    def slope(self) -> float:
+        """Of x on y."""
+        if len(self.origin) == 1 or self.count < 3 or not self.spread(1):
+            return 0.0
+        size = math.hypot(*self.factor[1:, 2])
+        return float(self.factor[1, 1] / size * self.factor[1, 2] / size)
+
+    @property
+    def residual(self) -> float:
+        """The standard deviation of x about its regression on y."""
+        if not (slope := self.slope):
+            return self.spread()
+        left = lengths(self.factor[1:, 1] - slope * self.factor[1:, 2])
+        return float(left) / math.sqrt(self.count - 2)
+
+    def carriers(self, *, residual: bool = False) -> float:
+        """How many draws, in effect, carry the variance: (Σe²)²/Σe⁴."""
+        length, of_squares = self.tails[:, int(residual)]
+        return float((length * length / of_squares) ** 2) if of_squares else 0.0

@@ -1,0 +1,1 @@
+"""Emsermann and Simon (2002): quasi control variates, and four applications of them."""

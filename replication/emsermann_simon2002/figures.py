@@ -1,0 +1,98 @@
+"""The paper's two figures, the dynamic procedure at work, and the surrogates' quality."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from cvlib.quasi import optimal_split
+from replication.emsermann_simon2002.dynamic import Case
+from replication.emsermann_simon2002.static import CURVES, STATIC_RERUNS
+from replication.figures import BLACK, BLUE, COLOURS, GREY, RED, canvas, series_style, with_legend
+
+_SHADE = "#E2E2E2"
+
+
+def split() -> Figure:
+    figure, panels = canvas(2, sharey=True)
+    grid = np.linspace(0.0005, 0.9995, 150)
+    best = optimal_split(grid, grid[:, None])
+    titles = ["p*, the auxiliary simulation's share", "α̃*, the correction"]
+    for axes, values, title in zip(panels, best[:2], titles, strict=True):
+        lines = axes.contour(grid, grid, values, np.arange(1, 10) / 10, colors=BLUE, linewidths=1)
+        axes.clabel(lines, fontsize=8, colors=BLACK)
+        axes.fill_between([0, 1], [0, 1], color=_SHADE, label="ρ² ≤ r²: no gain, and both are 0")
+        axes.set(title=title, xlabel="r²", xlim=(0, 1), ylim=(0, 1))
+        axes.grid(False)
+    panels[0].set_ylabel("ρ²")
+    return with_legend(figure)
+
+
+def speedup(runs: pd.DataFrame) -> Figure:
+    figure, (surface, curves) = canvas(2)
+    r2, rho2 = np.geomspace(1e-3, 1, 150), np.linspace(0, 0.999, 150)
+    values = optimal_split(r2, rho2[:, None]).speedup
+    lines = surface.contour(r2, rho2, values, [1.1, 1.5, 2, 3, 5, 10], colors=GREY, linewidths=1)
+    surface.set(
+        xscale="log", xlabel="r²", ylabel="ρ²", title="Contours of the speedup", ylim=(0, 1)
+    )
+    surface.clabel(lines, fmt="%g", fontsize=8, colors=BLACK)
+    surface.fill_between(r2, r2, color=_SHADE, label="no gain")
+    surface.grid(False)
+    for index, value in enumerate(CURVES):
+        style, points = series_style(index), runs[runs.rho2 == value]
+        curves.loglog(r2, optimal_split(r2, value).speedup, color=style["color"])
+        errors = 2 * np.sqrt(2 / STATIC_RERUNS) * points.measured
+        curves.errorbar(
+            points.r2, points.measured, errors, linestyle="", label=f"ρ² = {value}", **style
+        )
+    curves.set(xlabel="r²", ylabel="speedup", title="Theory (lines) and simulated runs (points)")
+    return with_legend(figure)
+
+
+def shares(histories: Sequence[tuple[Case, float, pd.DataFrame]]) -> Figure:
+    figure, panels = canvas(3, sharey=True)
+    for axes, (case, epsilon, history) in zip(panels, histories, strict=True):
+        for index, (name, limit) in enumerate(
+            zip(history.columns[1:], case.limit(epsilon), strict=True)
+        ):
+            axes.plot(history[name], label=name, markevery=20, **series_style(index))
+            axes.axhline(limit, color=COLOURS[index], linestyle=":", linewidth=1)
+        axes.set(title=f"{case.name}, ε = {epsilon:g}", xlabel="segment")
+    panels[0].set_ylabel("share of the work so far")
+    return with_legend(figure)
+
+
+def ties(frame: pd.DataFrame) -> Figure:
+    figure, (axes,) = canvas()
+    position = np.linspace(-1.25, 1.25, 201)
+    limit = np.abs(position) * np.clip(1 - np.abs(position), 0, 1) / 2
+    axes.plot(position, limit, color=BLACK, linewidth=1, label="the limit")
+    axes.axhline(1 / 8, color=RED, linestyle="--", label="the bound, 1/8")
+    axes.errorbar(frame.position, frame.excess, 2 * frame.error, fmt="o", label="simulated")
+    axes.set(
+        xlabel="the control's advantage Δ, over ε", ylabel="cost × variance above the least, over ε"
+    )
+    return with_legend(figure)
+
+
+def surrogates(sets: pd.DataFrame) -> Figure:
+    figure, panels = canvas(2)
+    for index, (name, cells) in enumerate(sets.groupby("application", sort=False)):
+        for axes, column in zip(panels, ["rho2", "speedup"], strict=True):
+            low, middle, high = (cells.groupby("M")[column].quantile(q) for q in (0.25, 0.5, 0.75))
+            style = series_style(index)
+            axes.plot(middle, label=name, **style)
+            axes.fill_between(
+                middle.index, low, high, color=style["color"], alpha=0.15, linewidth=0
+            )
+    panels[0].set(ylabel="ρ²", ylim=(-0.03, 1.03))
+    panels[1].set(ylabel="predicted speedup over direct simulation", yscale="log")
+    panels[1].yaxis.set_major_formatter("{x:g}")
+    panels[1].yaxis.set_minor_formatter(lambda x, _: f"{x:g}" if f"{x:g}"[0] in "235" else "")
+    for axes in panels:
+        axes.set(xscale="log", xlabel="representative points M")
+        axes.set_xticks(sets.M.unique(), map(str, sets.M.unique()))
+        axes.set_xticks([], minor=True)
+    return with_legend(figure, 5)
