@@ -1,6 +1,7 @@
 """The paper's two figures, the dynamic procedure at work, and the surrogates' quality."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,14 +15,21 @@ from replication.figures import BLACK, BLUE, COLOURS, GREY, RED, canvas, series_
 _SHADE = "#E2E2E2"
 
 
+def _label(lines: Any, miss: Callable[[np.ndarray], np.ndarray]) -> None:
+    """Label each contour where `miss` is nearest zero, clear of the crowded corners."""
+    places = [path.vertices[np.abs(miss(path.vertices.T)).argmin()] for path in lines.get_paths()]
+    lines.clabel(manual=places, fmt="%g", fontsize=8, colors=BLACK)
+
+
 def split() -> Figure:
     figure, panels = canvas(2, sharey=True)
     grid = np.linspace(0.0005, 0.9995, 150)
     best = optimal_split(grid, grid[:, None])
     titles = ["p*, the auxiliary simulation's share", "α̃*, the correction"]
-    for axes, values, title in zip(panels, best[:2], titles, strict=True):
-        lines = axes.contour(grid, grid, values, np.arange(1, 10) / 10, colors=BLUE, linewidths=1)
-        axes.clabel(lines, fontsize=8, colors=BLACK)
+    for axes, values, title, top in zip(panels, best[:2], titles, [7, 10], strict=True):
+        levels = np.arange(1, top) / 10
+        lines = axes.contour(grid, grid, values, levels, colors=BLUE, linewidths=1)
+        _label(lines, lambda point: point[0] + point[1] / 2 - 0.62)
         axes.fill_between([0, 1], [0, 1], color=_SHADE, label="ρ² ≤ r²: no gain, and both are 0")
         axes.set(title=title, xlabel="r²", xlim=(0, 1), ylim=(0, 1))
         axes.grid(False)
@@ -37,7 +45,7 @@ def speedup(runs: pd.DataFrame) -> Figure:
     surface.set(
         xscale="log", xlabel="r²", ylabel="ρ²", title="Contours of the speedup", ylim=(0, 1)
     )
-    surface.clabel(lines, fmt="%g", fontsize=8, colors=BLACK)
+    _label(lines, lambda point: point[0] - 0.005)
     surface.fill_between(r2, r2, color=_SHADE, label="no gain")
     surface.grid(False)
     for index, value in enumerate(CURVES):
