@@ -170,7 +170,11 @@ def measure(
     case: Case, n: int, runs: int, seed: int, executor: Executor | None = None
 ) -> dict[str, Any]:
     outcomes = cvlib.rerun(
-        partial(_outcome, case, n), runs, rng=np.random.default_rng([seed, n, *case.name.encode()]), warn=False, executor=executor
+        partial(_outcome, case, n),
+        runs,
+        rng=np.random.default_rng([seed, n, *case.name.encode()]),
+        warn=False,
+        executor=executor,
     )
     covered, warned = np.transpose(outcomes)
     silent = np.mean(~covered & ~warned)

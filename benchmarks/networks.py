@@ -8,7 +8,7 @@ import pandas as pd
 import cvlib
 
 LOAD, STATIONS = 0.9, 5
-STEPS, RUNS = 4_000_000, 60
+STEPS, RUNS = 2_000_000, 60
 _LINE = np.eye(STATIONS + 1, STATIONS, dtype=np.int64) - np.eye(
     STATIONS + 1, STATIONS, -1, np.int64
 )
@@ -41,28 +41,20 @@ def gains() -> pd.DataFrame:
         (tandem, STATIONS, STATIONS * LOAD / (1 - LOAD)),
         (priority, 3, None),
     ]:
-        errors, seconds = [], []
-        for degree in (0, 2):
+        work = []
+        for degree in (0, 2, 3):
             model = cvlib.TransitionModel(moves, population, [0] * size, degree=degree)
             _values(model, 1000, 1)  # compiled once, not timed
             began = time.process_time()
             values = _values(model, STEPS, RUNS)
-            seconds.append((time.process_time() - began) / RUNS)
-            errors.append(values.var(ddof=1) if truth is None else np.mean((values - truth) ** 2))
-        gain = errors[0] / errors[1]
-        rows.append(
-            (moves.__name__, values.mean(), truth or np.nan, gain, gain * seconds[0] / seconds[1])
-        )
-    return pd.DataFrame(
-        rows, columns=["network", "estimate", "exact", "gain per step", "per CPU second"]
-    )
+            error = values.var(ddof=1) if truth is None else np.mean((values - truth) ** 2)
+            work.append(np.array([error, error * (time.process_time() - began)]))
+            rows.append((moves.__name__, degree, values.mean(), *work[0] / work[-1]))
+    names = ["network", "degree", "mean estimate", "gain per step", "gain per CPU second"]
+    return pd.DataFrame(rows, columns=names)
 
 
 def _values(model: cvlib.TransitionModel, steps: int, runs: int) -> np.ndarray:
     return np.array(
         cvlib.rerun(lambda rng: model.steady_state(steps, rng=rng).value, runs, rng=1, warn=False)
     )
-
-
-if __name__ == "__main__":
-    print(gains().to_string(index=False, float_format="{:.2f}".format))

@@ -14,7 +14,8 @@ from cvlib._sums import BlockSums
 from cvlib._types import Array
 
 _FEWEST_SPARE_BLOCKS = 12
-_FEWEST_CARRIERS = 30
+_MOST_SKEWNESS = 0.2  # of an average: Cochran's rule, n > 25 × the squared skewness of one block
+_FEWEST_CARRIERS = 20
 _HEAVY_KURTOSIS = 6
 _JACKKNIFE_MARGIN = 1.1**2  # on well-behaved data the two variances agree to within this
 _WRONG_MEAN_LEVEL = 1e-4
@@ -124,8 +125,18 @@ def _too_few(fit: Regression) -> list[str]:
 
 def _concentrated(fit: Regression, influence: Influence) -> list[str]:
     if not fit.exact:
-        return few_carriers(min(influence.carriers, influence.plain_carriers), fit.count)
+        carriers = min(influence.carriers, influence.plain_carriers)
+        return few_carriers(carriers, fit.count) or _skewed(influence.skewness)
     return lucky_fit(fit.sums.columns[0][:10_000]) if fit.varies[0] else []
+
+
+def _skewed(skewness: float) -> list[str]:
+    if skewness <= _MOST_SKEWNESS:
+        return []
+    return [
+        "Too few blocks for data this skewed, so the interval may miss on one side. Run at "
+        f"least {math.ceil(2 * (skewness / _MOST_SKEWNESS) ** 2)} times as long."
+    ]
 
 
 def lucky_fit(sample: Array) -> list[str]:

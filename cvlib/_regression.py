@@ -64,6 +64,7 @@ class Influence:
     carriers: float  # how many blocks, in effect, carry the variance
     plain_carriers: float
     plain_lag_term: float
+    skewness: float  # in size, of the controlled or the plain average, whichever is more skewed
 
 
 class Regression:
@@ -150,21 +151,23 @@ class Regression:
         rows = np.vstack([linear, rows])
         base = 1 + tilt @ self._lagged
         total, last = 0.0, np.zeros(2)
-        squares, fourths, lags = np.zeros((3, 2))
+        squares, cubes, fourths, lags = np.zeros((4, 2))
         for chunk in self.sums.chunks():
             mapped = rows @ chunk
             leverage = mapped[0] + np.einsum("ij,ij->j", mapped[4:], mapped[4:])
             mapped[1] *= (base - mapped[3]) / np.maximum(1 - leverage, 0.01)
             pulls = mapped[1:3]
             total += pulls[0].sum()
-            lags += last * pulls[:, 0] + np.einsum("ij,ij->i", pulls[:, 1:], pulls[:, :-1])
+            lags += last * pulls[:, 0] + np.vecdot(pulls[:, 1:], pulls[:, :-1])
             last = pulls[:, -1].copy()
-            pulls *= pulls
-            squares += pulls.sum(axis=1)
-            fourths += np.einsum("ij,ij->i", pulls, pulls)
+            squared = pulls * pulls
+            squares += squared.sum(axis=1)
+            cubes += np.vecdot(squared, pulls)
+            fourths += np.vecdot(squared, squared)
         carriers = np.divide(squares**2, fourths, out=np.full(2, np.inf), where=fourths > 0)
         variance = (squares[0] - total**2 / self.count) * (self.count - 1) / self.count
-        return Influence(variance, 2 * lags[0], carriers[0], carriers[1], 2 * lags[1])
+        skews = np.divide(np.abs(cubes), squares**1.5, out=np.zeros(2), where=squares > 1e-200)
+        return Influence(variance, 2 * lags[0], carriers[0], carriers[1], 2 * lags[1], skews.max())
 
 
 def _summarise(sums: BlockSums) -> tuple[Array, Array]:

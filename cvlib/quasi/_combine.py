@@ -15,7 +15,7 @@ from cvlib.quasi._tally import Tally
 
 NAMES = ("direct", "paired", "auxiliary")
 _TRUSTED_CARRIERS = 30
-_FEWEST_DRAWS = 16
+_FEWEST_DRAWS = 50
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

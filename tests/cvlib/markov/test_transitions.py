@@ -21,7 +21,7 @@ def quietly(model, steps, **options):
 
 
 def test_five_stations_match_the_product_form_with_twenty_times_less_variance():
-    estimate = quietly(TransitionModel(tandem, population, [0] * 5), 8e6)
+    estimate = quietly(TransitionModel(tandem, population, [0] * 5, degree=3), 4e6)
     assert_close_to(estimate, 45)
     assert estimate.variance_reduction > 20
     assert estimate.coefficients.index[[0, 6]].tolist() == ["x[0]", "x[0]*x[1]"]
