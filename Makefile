@@ -28,6 +28,7 @@ lint: $(READY)
 
 refresh: $(READY)
 	@set -f; $(BIN)/python -m replication.refresh $(if $(ACCEPT),--accept) $$PAPER
+	@$(BIN)/python -m replication.docs
 
 lab: $(READY)
 	$(BIN)/python -m jupyterlab notebooks

@@ -88,8 +88,9 @@ class Execution:
     def _manager_class(self, sockets: str) -> type[AsyncKernelManager]:
         execution = self
         # Named in full, because an installed `python3` kernel may be any interpreter.
+        launch = [sys.executable, "-P", "-m", "ipykernel_launcher"]
         spec = KernelSpec(
-            argv=[sys.executable, "-P", "-m", "ipykernel_launcher", "-f", "{connection_file}"],
+            argv=[*launch, "--log-level=CRITICAL", "-f", "{connection_file}"],
             language="python",
         )
 

@@ -88,6 +88,21 @@ def surface_claims(view: Surface) -> list[Claim]:
     ]
 
 
+def start_claims(walk: Walk, rng: np.random.Generator) -> list[Claim]:
+    if not costs.printed_row(walk):
+        return []
+
+    def spread(rng: np.random.Generator) -> float:
+        variances = [walk.sa(2000, DECLARED_GAIN, rng, start).variances.within for start in starts]
+        return max(variances) / min(variances)
+
+    starts = [(1.0, 1.0), (1.8, 1.0), (4.0, 0.5)]
+    ratios = np.array(cvlib.rerun(spread, LONG_RUNS, rng=rng, warn=False))
+    subject = Subject("sa-start", "Example 2", "SA is very sensitive to its starting point.")
+    evidence = "We ask that three starts move the result by a factor of 10 or more."
+    return [claims.tendency(subject, ratios >= 10, evidence)]
+
+
 def coverage(
     rows: Sequence[Row], rng: np.random.Generator, *, executor: Executor | None = None
 ) -> pd.DataFrame:

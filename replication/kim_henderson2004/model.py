@@ -70,10 +70,10 @@ class Walk:
             **options,
         )
 
-    def sa(self, n: int, gain: float | None, rng: np.random.Generator) -> Any:
+    def sa(self, n: int, gain: float | None, rng: np.random.Generator, theta0: Any = None) -> Any:
         gains = None if gain is None else (gain, GAIN_OFFSET, GAIN_POWER)
         return cvlib.adaptive.stochastic_approximation(
-            self.control.sample, self.control, self.theta0,
+            self.control.sample, self.control, theta0 or self.theta0,
             bounds=self.bounds, n=n, batch=BATCH, gains=gains, rng=rng,
         )  # fmt: skip
 

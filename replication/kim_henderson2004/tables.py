@@ -30,6 +30,7 @@ class Row:
     naive: np.ndarray
     sa: dict[float, np.ndarray]
     saa: np.ndarray
+    scores: dict[str, np.ndarray]  # SA's and SAA's errors, in their own standard errors
 
     def reruns(self, method: str) -> np.ndarray:
         return {"Naive": self.naive, "SA": self.sa[DECLARED_GAIN], "SAA": self.saa}[method]
@@ -68,23 +69,29 @@ def rerun_rows(
         }
         run = partial(_saa, walk, lengths["SAA"])
         saa = study(run, 2 * SA_RERUNS)
-        if costs.printed_row(walk) and np.median(saa) >= NOISE_FLOOR:  # else no band is needed
+        if (
+            costs.printed_row(walk) and np.median(saa, axis=0)[0] >= NOISE_FLOOR
+        ):  # else no band is needed
             saa += study(run, p.reruns - len(saa))
         times, _ = walk.control.sample(lengths["Naive"], rng)
         naive = _naive_reruns(walk, lengths["Naive"], p.reruns, rng)
-        arrays = {gain: np.array(runs) for gain, runs in sa.items()}
-        rows.append(
-            Row(walk, lengths, times.var(ddof=1) / len(times), naive, arrays, np.array(saa))
-        )
+        squares = {gain: np.array(runs)[:, 0] for gain, runs in sa.items()}
+        scores = {"SA": np.array(sa[DECLARED_GAIN])[:, 1], "SAA": np.array(saa)[:, 1]}
+        run_square = times.var(ddof=1) / len(times)
+        rows.append(Row(walk, lengths, run_square, naive, squares, np.array(saa)[:, 0], scores))
     return rows
 
 
-def _sa(walk: Walk, n: int, gain: float, rng: np.random.Generator) -> float:
-    return walk.sa(n, gain, rng).variances.within / n
+def _sa(walk: Walk, n: int, gain: float, rng: np.random.Generator) -> tuple[float, float]:
+    estimate = walk.sa(n, gain, rng)
+    square = estimate.variances.within / n
+    return square, (estimate.value - walk.mean) / max(square, 1e-300) ** 0.5
 
 
-def _saa(walk: Walk, n: int, rng: np.random.Generator) -> float:
-    return walk.saa(n, rng).sample_variance / n
+def _saa(walk: Walk, n: int, rng: np.random.Generator) -> tuple[float, float]:
+    estimate = walk.saa(n, rng)
+    square = estimate.sample_variance / n
+    return square, (estimate.value - walk.mean) / max(square, 1e-300) ** 0.5
 
 
 def _naive_reruns(walk: Walk, n: int, reruns: int, rng: np.random.Generator) -> np.ndarray:
@@ -158,6 +165,32 @@ def ranking_claims(first: Sequence[Row], second: Sequence[Row]) -> list[Claim]:
     subject = Subject("sa-sensitive", "Example 2", "SA is very sensitive to its step sizes.")
     evidence = "We ask that the gains tried move the result by a factor of 10 or more."
     return [*found, claims.tendency(subject, tried.max(axis=0) >= 10 * tried.min(axis=0), evidence)]
+
+
+def limit_claims(first: Sequence[Row], second: Sequence[Row]) -> list[Claim]:
+    """On Example 3, whose least variance is not zero, as the limit theorems need."""
+    rows = [row for row in second if costs.printed_row(row.walk)]
+    found = []
+    for method, where in [("SA", "Theorem 9"), ("SAA", "Theorems 17 and 18")] if rows else []:
+        scores = np.concatenate([row.scores[method] for row in rows])
+        statement = f"The {method} estimate is centred and asymptotically normal."
+        found.append(
+            claims.simulated(
+                Subject(f"{method.lower()}-normal", where, statement),
+                [0, 1],
+                [scores.mean(), np.mean(scores**2)],
+                np.sqrt([1, 2]) / np.sqrt(len(scores)),
+                f"We test the mean and variance of Table 2's {len(scores):,} standardised errors.",
+            )
+        )
+    if wins := [
+        (a.naive[:SA_RERUNS] / a.saa[:SA_RERUNS]) > (b.naive[:SA_RERUNS] / b.saa[:SA_RERUNS])
+        for a, b in zip(first, second, strict=True)
+        if costs.printed_row(a.walk)
+    ]:
+        subject = Subject("smaller-margin", "Example 3", "SAA wins by less than in Example 2.")
+        found.append(claims.tendency(subject, wins, "The margin is over the naive estimator."))
+    return found
 
 
 def floor_claims(rows: Sequence[Row]) -> tuple[pd.DataFrame, list[Claim]]:

@@ -1,0 +1,136 @@
+"""The pages of docs/ that are generated: the findings, the map of results, and the reference."""
+
+import inspect
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import cvlib
+from replication.claims import MEANINGS, tally
+from replication.papers import PACKAGE, Paper, all_papers
+from replication.report import headings, problems
+from replication.text import TEMPLATES, slug
+
+ROOT = PACKAGE.parent
+_SCOREBOARD = re.compile(r"(<!-- scoreboard -->\n).*?(<!-- end -->)", re.DOTALL)
+_MODULES = (
+    cvlib,
+    cvlib.markov,
+    cvlib.adaptive,
+    cvlib.regeneration,
+    cvlib.quasi,
+    cvlib.small_sample,
+)
+
+
+def pages() -> dict[Path, str]:
+    """What each generated file should hold."""
+    papers = [_paper(paper) for paper in all_papers()]
+
+    def render(name: str, **values: Any) -> str:
+        return TEMPLATES.get_template(name).render(papers=papers, meanings=MEANINGS, **values)
+
+    board, readme = render("scoreboard.md", up=""), (ROOT / "README.md").read_text("utf-8")
+    return {
+        ROOT / "README.md": _SCOREBOARD.sub(lambda found: found[1] + board + found[2], readme),
+        ROOT / "docs/findings.md": render("findings.md", up="../"),
+        ROOT / "docs/results.md": render("results.md"),
+        ROOT / "docs/reference.md": render("reference.md", modules=list(_reference())),
+    }
+
+
+def _paper(paper: Paper) -> dict[str, Any]:
+    claims, sections, heading, assumptions = paper.recorded(), {}, "", ""
+    for cell in paper.cells():
+        heading = [heading, *headings(cell)][-1]
+        text = "".join(cell["source"])
+        if found := re.search(r"## What we had to assume\n\n(.*?)(\n## |\Z)", text, re.DOTALL):
+            assumptions = found[1].strip()
+        for output in cell.get("outputs", []):
+            sections[output.get("metadata", {}).get("exhibit")] = heading
+    grouped = defaultdict(list)
+    for claim in claims:
+        grouped[claim["where"], claim["exhibit"]].append(claim["verdict"])
+    results = [
+        (where, tally(verdicts), sections[exhibit], exhibit)
+        for (where, exhibit), verdicts in grouped.items()
+    ]
+    return {
+        "paper": paper,
+        "counts": Counter(claim["verdict"] for claim in claims),
+        "problems": [claim | {"section": sections[claim["exhibit"]]} for claim in problems(claims)],
+        "results": sorted(results, key=lambda row: re.sub(r"\d+", lambda n: n[0].zfill(3), row[0])),
+        "assumptions": assumptions,
+        "defaults": paper.defaults(),
+    }
+
+
+def _reference() -> Iterator[dict[str, Any]]:
+    seen: set[int] = set()
+    for module in _MODULES:
+        entries = []
+        for name in module.__all__:
+            item = getattr(module, name)
+            if not inspect.ismodule(item) and id(item) not in seen:
+                seen.add(id(item))
+                entries += _entries(name, item)
+        name = module.__name__
+        yield {
+            "name": name,
+            "anchor": slug(name.replace(".", "")),
+            "text": _text(module),
+            "entries": entries,
+        }
+    returned: list[Any] = [
+        cvlib.multiple_estimates, cvlib.adaptive.tune, cvlib.adaptive.sample_average,
+        cvlib.adaptive.stochastic_approximation, cvlib.quasi.dynamic,
+    ]  # fmt: skip
+    kinds = [inspect.signature(function).return_annotation for function in returned]
+    entries = [entry for kind in kinds for entry in _entries(kind.__name__, kind)]
+    text = "Some functions return these. They have no public constructor."
+    yield {"name": "Results", "anchor": "results", "text": text, "entries": entries}
+
+
+def _entries(name: str, item: Any) -> list[tuple[str, str, str]]:
+    """The name, the call and the description of an object, then of each public member."""
+    entries = [(name, _call(name, item), _text(item))]
+    for member, value in vars(item).items() if inspect.isclass(item) else ():
+        target = getattr(item, member)
+        if not member.startswith("_") and (
+            inspect.isroutine(target) or isinstance(value, property)
+        ):
+            entries.append(("", _call(f"{name}.{member}", target), _text(target)))
+    return entries
+
+
+def _call(name: str, item: Any) -> str:
+    if isinstance(item, property) or (inspect.isclass(item) and not _constructed(item)):
+        return name
+    parameters = [
+        parameter.replace(annotation=parameter.empty)
+        for parameter in inspect.signature(item).parameters.values()
+        if parameter.name != "self"
+    ]
+    return name + str(inspect.Signature(parameters))
+
+
+def _constructed(kind: type) -> bool:
+    return not issubclass(kind, cvlib.Estimate | Warning) and kind.__name__ not in (
+        "Tuning",
+        "Choice",
+        "Moments",
+    )
+
+
+def _text(item: Any) -> str:
+    """A docstring as Markdown."""
+    text = re.sub(r"\n(?:Parameters|Attributes)\n-+\n", "\n", inspect.getdoc(item) or "")
+    text = text.replace("``", "`").replace("::\n", ":\n")
+    return re.sub(r"^(\S.*)\n {4}(?=\S)", r"- **\1**: ", text, flags=re.MULTILINE)
+
+
+if __name__ == "__main__":
+    for path, content in pages().items():
+        path.write_text(content, "utf-8")
