@@ -10,6 +10,9 @@ override PARAMS := $(value PARAMS)
 override OUT := $(value OUT)
 export PAPER PARAMS OUT
 
+# Without cached bytecode, every kernel and worker spends seconds on its imports.
+unexport PYTHONDONTWRITEBYTECODE
+
 # The matrices are small, and the work is already spread over processes.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 

@@ -34,7 +34,11 @@ def _factor_in_place(rows: Array) -> Array:
 
 def lengths(columns: Array) -> Array:
     """Euclidean column lengths that neither overflow nor underflow."""
-    return np.hypot.reduce(columns, axis=0, initial=0.0)
+    if columns.size <= 256:
+        return np.hypot.reduce(columns, axis=0, initial=0.0)
+    largest = np.abs(columns).max(axis=0)
+    scaled = columns / np.where((largest > 0) & (largest < np.inf), largest, 1.0)
+    return largest * np.sqrt(np.einsum("i...,i...->...", scaled, scaled))
 
 
 def least_squares(factor: Array, target: Array) -> Array:

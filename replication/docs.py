@@ -11,7 +11,7 @@ import cvlib
 from replication.claims import MEANINGS, tally
 from replication.papers import PACKAGE, Paper, all_papers
 from replication.report import headings, problems
-from replication.text import TEMPLATES, slug
+from replication.text import TEMPLATES
 
 ROOT = PACKAGE.parent
 _SCOREBOARD = re.compile(r"(<!-- scoreboard -->\n).*?(<!-- end -->)", re.DOTALL)
@@ -79,7 +79,7 @@ def _reference() -> Iterator[dict[str, Any]]:
         name = module.__name__
         yield {
             "name": name,
-            "anchor": slug(name.replace(".", "")),
+            "anchor": name.replace(".", ""),
             "text": _text(module),
             "entries": entries,
         }

@@ -39,9 +39,11 @@ def run(
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
     output, interrupted = Output(folder), False
     with output.claimed([paper.name for paper in jobs]):
-        tasks = [_Task(*job, output, accept, row) for row, job in enumerate(jobs.items())]
+        cores = getattr(os, "process_cpu_count", os.cpu_count)() or 2
+        share = max(1, cores // len(jobs))
+        tasks = [_Task(*job, output, accept, share, row) for row, job in enumerate(jobs.items())]
         longest_first = sorted(tasks, key=lambda task: -task.paper.about["seconds"])
-        with ThreadPoolExecutor(max(2, min(os.cpu_count() or 2, len(tasks)))) as pool:
+        with ThreadPoolExecutor(max(2, min(cores, len(tasks)))) as pool:
             futures = {task: pool.submit(task.run) for task in longest_first}
             while not all(future.done() for future in futures.values()):
                 try:
@@ -61,7 +63,13 @@ def run(
 
 class _Task:
     def __init__(
-        self, paper: Paper, parameters: BaseParameters, output: Output, accept: bool, row: int
+        self,
+        paper: Paper,
+        parameters: BaseParameters,
+        output: Output,
+        accept: bool,
+        cores: int,
+        row: int,
     ) -> None:
         self.paper, self._output, self._staged = paper, output, output.stage(paper.name)
         defaults = paper.parameters({}).model_dump()
@@ -77,6 +85,7 @@ class _Task:
         environment = {
             "CV_REPLICATION_OUT": str(self._staged),
             "CV_REPLICATION_ACCEPT": "1" if accept else "",
+            "CV_REPLICATION_CORES": "" if "workers" in self._given else str(cores),
             # Threads would compete with the other notebooks, and reorder sums.
             "OMP_NUM_THREADS": "1",
             "OPENBLAS_NUM_THREADS": "1",

@@ -44,6 +44,7 @@ class Study:
         self._folder = Path(folder) if folder else None
         self._claims: dict[str, tuple[Claim, str]] = {}
         self._exhibit = ""
+        self._pool: Executor | None = None
         # Both would put text on the page that varies; a printed Estimate shows its warnings.
         os.environ["CVLIB_PROGRESS"] = "0"
         warnings.simplefilter("ignore", cvlib.ReliabilityWarning)
@@ -62,11 +63,15 @@ class Study:
     @cached_property
     def executor(self) -> Executor | None:
         """Where rerun studies run. Assign any other executor; no result changes."""
-        if self.parameters.workers == 1:
+        # Beside other notebooks, more workers than this one's share of the cores only add cost.
+        workers = self.parameters.workers
+        workers = min(workers, int(os.environ.get("CV_REPLICATION_CORES") or workers))
+        if workers == 1:
             return None
         os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
         spawn = multiprocessing.get_context("spawn")
-        return ProcessPoolExecutor(self.parameters.workers, spawn, _end_with_parent)
+        self._pool = ProcessPoolExecutor(workers, spawn, _end_with_parent)
+        return self._pool
 
     def table(self, name: str, frame: pd.DataFrame, caption: str, **formats: Format) -> None:
         table = Table(name, caption, frame, formats)
@@ -107,9 +112,10 @@ class Study:
 
     def finish(self) -> None:
         """Count the verdicts. At the default parameters they must be the recorded ones."""
-        if "executor" in vars(self) and self.parameters.workers > 1 and self.executor:
-            self.executor.shutdown()
-            del self.executor
+        if self._pool:
+            self._pool.shutdown()
+            if vars(self).get("executor") is self._pool:
+                del self.executor  # so that a cell run again starts a new pool
         claims = [claim for claim, _ in self._claims.values()]
         self.say(f"**This run: {tally(claim.verdict for claim in claims)}.**")
         if not self.changes and not os.environ.get("CV_REPLICATION_ACCEPT"):

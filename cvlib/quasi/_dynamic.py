@@ -164,7 +164,7 @@ class _Run:
                 work = seconds if self.costs is None else size * self.costs[index]
                 tally: Any = self.evidence.tallies[index].including(draws, work)
                 self.evidence = replace(self.evidence, **{NAMES[index]: tally})
-                self.bar.update(work)
+                self.bar.update(min(work, self.budget - self.bar.n))
 
 
 def _timed(

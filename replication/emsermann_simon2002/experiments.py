@@ -197,7 +197,7 @@ def checks(
     shed = system.program(draws := system.draw(2 * TEST_DRAWS, rng))
     short, by_convolution = (
         power.shortfall(draws),
-        "exact without the network, plus its sampled effect",
+        "convolution + network effect",
     )
     routes = {
         "rod": ("closed form", rod.MEAN, 0.0),

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
-from functools import partial
+from functools import cache, partial
 from itertools import product
 from typing import Any
 
@@ -60,6 +60,7 @@ def pencil() -> Model:
     return Model("pencil", partial(chain_moments, chain, functions, start=np.full(8, 1 / 8)), sums)
 
 
+@cache
 def queue_chain(rho: float, capacity: int) -> tuple[cvlib.MarkovChain, np.ndarray]:
     """The uniformised M/M/1 queue, with the number in it and whether it is busy."""
     moves = (rho * np.eye(capacity + 1, k=1) + np.eye(capacity + 1, k=-1)) / (1 + rho)

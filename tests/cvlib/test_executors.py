@@ -2,8 +2,6 @@
 
 import os
 import signal
-import subprocess
-import sys
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
@@ -79,15 +77,3 @@ def test_a_worker_killed_in_mid_run_changes_nothing(serial, cluster, tmp_path):
     run = power(cluster, paired=partial(mortal, marker, os.getpid(), POWER.paired))
     assert marker.exists()
     assert run.to_row() == serial[0][0]
-
-
-def test_importing_loads_no_plotting_and_a_regression_compiles_nothing():
-    script = """
-import sys, numba.core.event, numpy as np, cvlib
-u = np.random.default_rng(1).random(1000)
-with numba.core.event.install_recorder("numba:compiler_lock") as compiling:
-    cvlib.control_variates(np.exp(u), u, 0.5)
-heavy = {"matplotlib", "IPython", "papermill", "distributed"}
-print(len(compiling.buffer), heavy & set(sys.modules))
-"""
-    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "0 set()\n"

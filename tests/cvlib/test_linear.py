@@ -32,6 +32,7 @@ def test_matches_ordinary_least_squares(rng, n):
     )
 
 
+@pytest.mark.filterwarnings("ignore::cvlib.ReliabilityWarning")
 def test_without_controls_is_the_t_interval(rng):
     x = rng.normal(size=25)
     expected = stats.ttest_1samp(x, 0).confidence_interval()

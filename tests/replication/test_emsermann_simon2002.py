@@ -48,7 +48,7 @@ def test_equation_2_1_gives_the_variance_in_mxmcpys_test():
     budget, r2 = 3 * 4804 + 57 * 4, 4 / 4804
     share = 57 * 4 / budget
     assert static.variance(share, 57 / 60, r2, 0.25) * 4804 / budget == pytest.approx(61 / 240)
-    assert 4804 / budget / optimal_split(r2, 0.25).speedup <= 61 / 240
+    assert optimal_split(r2, 0.25) == pytest.approx((share, 57 / 60, 4804 / budget * 240 / 61))
 
 
 @pytest.mark.parametrize("size", [1, 20, 1000])
