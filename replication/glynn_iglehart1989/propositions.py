@@ -10,7 +10,6 @@ from replication.claims import Claim, Subject
 from replication.glynn_iglehart1989.models import FAR, Model
 
 TOLERANCE = 1e-4
-_SHORT = 40
 # Coefficients differ by 1/n, so doubles can show that difference only up to about here.
 _RESOLVED = 10**10
 
@@ -43,16 +42,16 @@ def _formula(name: str, where: str, statement: str, *values: Any, **options: Any
     return claims.formula(Subject(name, where, statement), claimed, found, TOLERANCE, **options)
 
 
-def optimal_choices(controls: Model, weights: Model) -> list[Claim]:
-    """The results that need no expansion in 1/n."""
-    short, far = controls.choice(_SHORT), controls.choice(FAR)
-    exact, paper = controls.check(_SHORT), predicted(controls)
-    moments = controls.moments(_SHORT)
+def optimal_choices(controls: Model, weights: Model, n: int) -> list[Claim]:
+    """The results that need no expansion in 1/n, tried on a run of `n` steps."""
+    short, far = controls.choice(n), controls.choice(FAR)
+    exact, paper = controls.check(n), predicted(controls)
+    moments = controls.moments(n)
     errors = moments.covariance + np.outer(moments.bias, moments.bias)
     best = np.linalg.solve(errors[1:, 1:], errors[1:, 0])
-    moments = weights.moments(_SHORT)
+    moments = weights.moments(n)
     to_ones = np.linalg.solve(moments.covariance + np.outer(moments.bias, moments.bias), [1, 1, 1])
-    exact_weights, paper_weights = weights.check(_SHORT), predicted(weights)
+    exact_weights, paper_weights = weights.check(n), predicted(weights)
     return [
         _formula(
             "asymptotic", "Equations 5 and 6", "The best long-run coefficient, and its variance.",

@@ -138,7 +138,8 @@ def long_runs(
         f"declared gains SA still has {lines[-1][1] / lines[-1][3]:.2g} times SAA's variance."
     )
     frame = pd.DataFrame(lines, columns=["run_length", "SA", "SA_with_automatic_gains", "SAA"])
-    return frame, [claims.tendency(subject, gaps[-1] < np.log(1.05), evidence)]
+    applies = walk.least_variance > 1e-12  # the remark rests on limits with some variance left
+    return frame, [claims.tendency(subject, gaps[-1] < np.log(1.05), evidence)] * applies
 
 
 def _excess(walk: Walk, n: int, rng: np.random.Generator) -> np.ndarray:

@@ -27,7 +27,7 @@ QUANTITIES = {
 }
 NAIVE_FACTOR = 2  # naive steps for each controlled one, standing in for equal CPU time
 ADAPTIVE_RERUNS, OUR_RERUNS = 60, 30
-ENOUGH_CYCLES, STARTS = 20, 8
+ENOUGH_CYCLES, STARTS = 40, 8
 
 
 class Outcome(NamedTuple):
