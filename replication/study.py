@@ -73,8 +73,17 @@ class Study:
         self._pool = ProcessPoolExecutor(workers, spawn, _end_with_parent)
         return self._pool
 
-    def table(self, name: str, frame: pd.DataFrame, caption: str, **formats: Format) -> None:
-        table = Table(name, caption, frame, formats)
+    def table(
+        self,
+        name: str,
+        frame: pd.DataFrame,
+        caption: str,
+        shown: pd.DataFrame | None = None,
+        /,
+        **formats: Format,
+    ) -> None:
+        """Store `frame`, and show it or a coarser version, `shown`."""
+        table = Table(name, caption, frame, frame if shown is None else shown, formats)
         self._show(table.bundle(), f"tables/{name}.csv")
         if self._folder:
             table.save(self._folder / "tables")

@@ -16,6 +16,7 @@ class Table:
     name: str
     caption: str
     frame: pd.DataFrame
+    shown: pd.DataFrame
     formats: Mapping[str, Format]
 
     def rounded(self) -> pd.DataFrame:
@@ -24,7 +25,7 @@ class Table:
                 str(column).replace("_", " "): [
                     _show(value, self.formats.get(str(column))) for value in values
                 ]
-                for column, values in self.frame.items()
+                for column, values in self.shown.items()
             }
         )
 

@@ -25,9 +25,10 @@ QUANTITIES = {
     "variance": "ACV variance",
     "ratio": "variance ratio",
 }
+RERUN_COLUMNS = ["one_rerun", "5%", "median", "95%"]
 NAIVE_FACTOR = 2  # naive steps for each controlled one, standing in for equal CPU time
 ADAPTIVE_RERUNS, OUR_RERUNS = 60, 30
-ENOUGH_CYCLES, STARTS = 40, 8
+ENOUGH_CYCLES, STARTS = 40, 32
 
 
 class Outcome(NamedTuple):
@@ -121,8 +122,19 @@ def table(rows: Sequence[Row]) -> tuple[pd.DataFrame, list[Claim]]:
             lines.append(
                 (row.problem.phi, name, printed, first, *spread, row.exact(quantity), verdict)
             )
-    names = ["φ", "quantity", "published", "one_rerun", "5%", "median", "95%", "exact", "verdict"]
+    names = ["φ", "quantity", "published", *RERUN_COLUMNS, "exact", "verdict"]
     return pd.DataFrame(lines, columns=names), found
+
+
+def coarse(frame: pd.DataFrame) -> pd.DataFrame:
+    """The table for the page. Where a search went astray, its digits differ between processors."""
+    shown = frame.astype(dict.fromkeys(RERUN_COLUMNS, object))
+    for index, row in frame[frame.quantity == QUANTITIES["estimate"]].iterrows():
+        for column in RERUN_COLUMNS:
+            error = row[column] - row.exact
+            astray = "far below" if error < 0 else "far above"
+            shown.loc[index, column] = astray if abs(error) > 1 else round(row[column], 4) + 0.0
+    return shown
 
 
 def _cell_claim(row: Row, quantity: str, printed: str) -> Claim:
