@@ -53,8 +53,9 @@ def dynamic(
         Each is ``f(n, rng)`` and makes n independent draws: of x, of the pair ``(x, y)``, and
         of y or anything else with y's mean. `direct` may be None.
     budget, costs
-        With no `costs`, the budget is CPU seconds inside the simulations, summed over workers.
-        A call that mostly waits is charged its elapsed time. With ``costs=(a, b, c)``, the work
+        With no `costs`, the budget is the CPU seconds spent making and tallying draws, summed
+        over workers. A call that mostly waits is charged its elapsed time.
+        With ``costs=(a, b, c)``, the work
         of one draw of each, the budget is in those units and `rng` fixes the result.
     mean
         The known mean of y, in place of `auxiliary`.
@@ -161,27 +162,36 @@ class _Run:
         tasks = ((self.simulations[i], NAMES[i], n, next(self.supply), local) for i, n in again)
         with closing(ordered_map(_timed, tasks, self.executor)) as results:
             for (index, size), (draws, seconds) in zip(calls, results, strict=True):
+                began = _clock(local)
+                tally = self.evidence.tallies[index].including(draws)
+                seconds += _clock(local) - began  # for a cheap draw, this is most of its cost
                 work = seconds if self.costs is None else size * self.costs[index]
-                tally: Any = self.evidence.tallies[index].including(draws, work)
-                self.evidence = replace(self.evidence, **{NAMES[index]: tally})
+                change: dict[str, Any] = {NAMES[index]: tally.charged(size, work)}
+                self.evidence = replace(self.evidence, **change)
                 self.bar.update(min(work, self.budget - self.bar.n))
+
+
+def _clock(local: bool) -> float:
+    # A worker may share its process with others, so there only its own thread counts.
+    return time.process_time() if local else time.thread_time()
 
 
 def _timed(
     simulation: Simulation, name: str, n: int, seed: np.random.SeedSequence, local: bool
 ) -> tuple[Array, float]:
-    # A worker may share its process with others, so there only its own thread counts.
-    rng, clock = np.random.default_rng(seed), time.process_time if local else time.thread_time
-    began, used = time.perf_counter(), clock()
-    output = simulation(n, rng)
-    used, elapsed = clock() - used, time.perf_counter() - began
-    seconds = elapsed if used == 0 or elapsed > max(0.02, 20 * used) else used
+    rng, began, used = np.random.default_rng(seed), time.perf_counter(), _clock(local)
+    draws = _read_draws(simulation(n, rng), name, n)
+    used, elapsed = _clock(local) - used, time.perf_counter() - began
+    return draws, elapsed if used == 0 or elapsed > max(0.02, 20 * used) else used
+
+
+def _read_draws(output: Any, name: str, n: int) -> Array:
     if name != "paired":
-        return read_vector(output, f"the output of {name}", n)[:, None], seconds
+        return read_vector(output, f"the output of {name}", n)[:, None]
     if isinstance(output, str) or not hasattr(output, "__len__") or len(output) != 2:
         raise ValueError("paired(n, rng) must return the pair (x, y), each with n values.")
     columns = [read_vector(v, f"the {c} from paired", n) for c, v in zip("xy", output, strict=True)]
-    return np.column_stack(columns), seconds
+    return np.column_stack(columns)
 
 
 def _read_simulations(direct: Any, paired: Any, auxiliary: Any, mean: Any) -> list[Any]:

@@ -28,20 +28,24 @@ class Tally:
     def empty(cls, columns: int) -> Self:
         return cls(np.zeros((columns + 1,) * 2), np.zeros(columns), np.zeros((2, 2)), np.empty(0))
 
-    def including(self, draws: Array, work: float) -> Self:
+    def including(self, draws: Array) -> Self:
         origin = self.origin if self.count else draws[0]
         rows = np.column_stack([np.ones(len(draws)), draws - origin])
-        # A first call may compile or load something, which says nothing of a draw's cost.
-        timed = (self.timed[0] + len(draws), self.timed[1] + work) if self.count else self.timed
         head = self.head if self.count >= _HEAD else np.append(self.head, draws[:_HEAD, 0])
         factor, count = triangular(self.factor, rows), self.count + len(draws)
-        grown = type(self)(factor, origin, self.tails, head, count, self.spent + work, timed)
+        grown = replace(self, factor=factor, origin=origin, head=head, count=count)
         centred = rows[:, 1:] - factor[0, 1:] / factor[0, 0]
         errors = np.array([centred[:, 0], centred[:, 0] - grown.slope * centred[:, -1]])
         size = np.abs(errors).max(axis=1, keepdims=True)
         squares = (errors / np.where(size, size, 1.0)) ** 2
         norms = np.sqrt([squares.sum(axis=1), (squares * squares).sum(axis=1)])
         return replace(grown, tails=np.hypot(self.tails, norms * [size[:, 0], size[:, 0] ** 2]))
+
+    def charged(self, draws: int, work: float) -> Self:
+        """After the latest `draws` took `work`."""
+        # A first call may compile or load something, which says nothing of a draw's cost.
+        timed = (self.timed[0] + draws, self.timed[1] + work) if self.count > draws else self.timed
+        return replace(self, spent=self.spent + work, timed=timed)
 
     @property
     def cost(self) -> float:

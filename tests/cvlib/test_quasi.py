@@ -106,6 +106,13 @@ def test_dynamic_finds_the_best_split_or_falls_back():
     assert loses.history.direct.iloc[-1] > 0.95
 
 
+def test_a_costly_auxiliary_shrinks_the_coefficient_as_in_equation_2_3():
+    _, paired, auxiliary = normal(0.8)
+    run = dynamic(None, paired, auxiliary, budget=1e5, costs=(1, 0.5), rng=1)
+    best = optimal_split(0.5, 0.8).correction * np.sqrt(0.8)
+    assert run.coefficients[0] == pytest.approx(best, abs=4 * np.sqrt(2 / run.draws["paired"]))
+
+
 def test_near_a_tie_the_shares_follow_equation_3_5():
     run = dynamic(*normal(0.75), budget=1e6, costs=(1, 2.5, 1), mean=None, epsilon=2, rng=1)
     advantage = 1 - 2.5 / optimal_split(0.4, 0.75).speedup
