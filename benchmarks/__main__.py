@@ -1,4 +1,4 @@
-"""`make bench`: every figure of docs/performance.md, in about ten minutes."""
+"""`make bench`: the figures of docs/performance.md, in about five minutes."""
 
 import argparse
 import os

@@ -54,9 +54,9 @@ def dynamic(
         of y or anything else with y's mean. `direct` may be None.
     budget, costs
         With no `costs`, the budget is the CPU seconds spent making and tallying draws, summed
-        over workers. A call that mostly waits is charged its elapsed time.
-        With ``costs=(a, b, c)``, the work
-        of one draw of each, the budget is in those units and `rng` fixes the result.
+        over workers. A call that mostly waits is charged its elapsed time. With
+        ``costs=(a, b, c)``, the work of one draw of each, the budget is in those units and `rng`
+        fixes the result.
     mean
         The known mean of y, in place of `auxiliary`.
     segments, epsilon, exploration

@@ -34,7 +34,7 @@ class Rod:
         heat = np.full(stiffness.shape, 1 / ELEMENTS)
         heat[:, -1] /= 2
         solved = lapack.dptsv((stiffness + onward).ravel(), -onward.ravel()[:-1], heat.ravel())
-        return solved[2][ELEMENTS - 1 :: ELEMENTS]
+        return solved[2][ELEMENTS - 1 :: ELEMENTS].copy()  # a view would keep the whole solution
 
     def closed_form(self, draws: np.ndarray) -> np.ndarray:
         centres = (np.arange(self.layers) + 0.5) / self.layers
