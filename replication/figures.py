@@ -17,9 +17,10 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
-BLUE, ORANGE, GREEN, RED, PURPLE, SKY = COLOURS = (
+COLOURS = (
     "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9",
 )  # fmt: skip
+BLUE, ORANGE, GREEN, RED = COLOURS[:4]
 GREY, BLACK = "#8A8A8A", "#222222"
 MARKERS = "os^Dv<"
 
