@@ -8,7 +8,6 @@ from concurrent.futures import Executor, Future
 from contextlib import closing
 from contextvars import ContextVar, copy_context
 from functools import partial
-from itertools import pairwise
 from typing import Any, TypeVar
 
 import numpy as np
@@ -83,6 +82,26 @@ def progress_bar(total: float, unit: str, progress: bool | None) -> tqdm:
     )
 
 
+def map_chunks(
+    function: Callable[..., T],
+    tasks: Iterable[tuple[Any, ...]],
+    sizes: list[int],
+    unit: str,
+    executor: Executor | None,
+    progress: bool | None,
+) -> list[T]:
+    """All of `ordered_map`'s results, with a bar that counts each task's size."""
+    results = []
+    with (
+        progress_bar(sum(sizes), unit, progress) as bar,
+        closing(ordered_map(function, tasks, executor)) as chunks,
+    ):
+        for size, chunk in zip(sizes, chunks, strict=True):
+            results.append(chunk)
+            bar.update(size)
+    return results
+
+
 def rerun(
     experiment: Callable[[np.random.Generator], T],
     runs: int,
@@ -99,17 +118,10 @@ def rerun(
     """
     runs = whole_number(runs, "runs", most=1e7)
     supply = seeds(rng)
-    edges = even_edges(runs, min(runs, 32 if runs <= 3200 else runs // 100))
-    tasks = ((experiment, [next(supply) for _ in range(a, b)], warn) for a, b in pairwise(edges))
-    results: list[T] = []
-    with (
-        progress_bar(runs, "runs", progress) as bar,
-        closing(ordered_map(_run_chunk, tasks, executor)) as chunks,
-    ):
-        for chunk in chunks:
-            results += chunk
-            bar.update(len(chunk))
-    return results
+    sizes = np.diff(even_edges(runs, min(runs, 32 if runs <= 3200 else runs // 100))).tolist()
+    tasks = ((experiment, [next(supply) for _ in range(size)], warn) for size in sizes)
+    chunks = map_chunks(_run_chunk, tasks, sizes, "runs", executor, progress)
+    return [result for chunk in chunks for result in chunk]
 
 
 def _run_chunk(

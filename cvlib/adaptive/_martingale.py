@@ -14,7 +14,7 @@ from scipy import sparse
 from cvlib._arguments import function, generator, whole_number
 from cvlib._inputs import read_vector
 from cvlib._types import Array, Seed
-from cvlib.markov import MarkovChain
+from cvlib.markov._chain import MarkovChain, require_chain
 from cvlib.markov._matrix import row_of_entries
 
 _DENSE_STATES = 128  # up to here, dense products are faster
@@ -36,8 +36,7 @@ class MartingaleControl:
     def __init__(
         self, chain: MarkovChain, u: Callable[[Array, Array], Any], *, start: Any, f: Any = 1
     ) -> None:
-        if not isinstance(chain, MarkovChain):
-            raise ValueError(f"chain must be a MarkovChain, not {type(chain).__name__}.")
+        require_chain(chain)
         self._chain, self._u = chain, function(u, "u", "(states, theta)")
         self._start, self._transient = chain._start_position(start), chain._exact.transient
         if not self._transient[self._start]:

@@ -1,7 +1,6 @@
 """Tune θ on a pilot run, then estimate on an independent one."""
 
 from concurrent.futures import Executor
-from contextlib import closing
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,7 +10,7 @@ from cvlib._arguments import function, generator, one_of, whole_number
 from cvlib._blocks import Batches, Blocks, Cycles, cut
 from cvlib._estimate import announced, warn
 from cvlib._inputs import read_vector
-from cvlib._parallel import check_executor, chunk_sizes, ordered_map, progress_bar, seeds
+from cvlib._parallel import check_executor, chunk_sizes, map_chunks, seeds
 from cvlib._sums import BlockSums
 from cvlib._types import Array, Seed
 from cvlib._variance_form import VarianceForm
@@ -119,15 +118,9 @@ def sample_average(
     first = np.random.default_rng(next(supply))
     x, data = draw(sample, pilot, first)
     tuning, level = _tune(family, x, data, None, method, starts, first), float(np.median(x))
-    sizes, rows = chunk_sizes(n, max(min(_CHUNK, n // 8), 2048)), []
+    sizes = chunk_sizes(n, max(min(_CHUNK, n // 8), 2048))
     tasks = ((sample, family, tuning.theta, level, size, n, next(supply)) for size in sizes)
-    with (
-        progress_bar(n, "draws", progress) as bar,
-        closing(ordered_map(_production, tasks, executor)) as chunks,
-    ):
-        for size, chunk in zip(sizes, chunks, strict=True):
-            rows.append(chunk)
-            bar.update(size)
+    rows = map_chunks(_production, tasks, sizes, "draws", executor, progress)
     return tuning._scored(BlockSums.of_rows(np.vstack(rows), n, level))
 
 

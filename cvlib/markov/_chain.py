@@ -191,3 +191,10 @@ class MarkovChain:
             spread = np.sqrt(self._exact.stationary) * self._holding_spread / self._holding
             factor = np.vstack([factor, excess * spread[:, None]])
         return factor.T @ factor
+
+
+def require_chain(chain: Any) -> None:
+    if not isinstance(chain, MarkovChain):
+        raise ValueError(
+            f"chain must be a MarkovChain, not {type(chain).__name__}. Wrap it in one."
+        )

@@ -20,7 +20,7 @@ import numpy as np
 from cvlib._arguments import one_of, whole_number
 from cvlib._regression import independent_columns, lengths, triangular
 from cvlib._types import EPSILON, Array
-from cvlib.markov._chain import MarkovChain
+from cvlib.markov._chain import MarkovChain, require_chain
 from cvlib.markov._jit import kernel
 
 METHODS = ("multiple", "uniformized", "gauss_seidel", "jacobi")
@@ -77,8 +77,7 @@ def per_visit(
     chain: MarkovChain, f: Array, k: int, method: str, return_state: Any, initial: Any
 ) -> Array:
     """The controls as costs for each visit, not as rates."""
-    if not isinstance(chain, MarkovChain):
-        raise ValueError(f"chain must be a MarkovChain, not {type(chain).__name__}.")
+    require_chain(chain)
     k = whole_number(k, "k", least=0, most=100)
     if one_of(method, "method", METHODS) in ("gauss_seidel", "jacobi"):
         y = np.zeros(len(f)) if initial is None else chain._states.vector(initial, "initial")

@@ -2,12 +2,11 @@
 
 from collections.abc import Iterator
 from concurrent.futures import Executor
-from contextlib import closing
 from dataclasses import dataclass
 
 import numpy as np
 
-from cvlib._parallel import chunk_sizes, ordered_map, progress_bar, seeds
+from cvlib._parallel import chunk_sizes, map_chunks, seeds
 from cvlib._types import Array, Seed
 from cvlib.markov._alias import LANES, NEVER, AliasTable, piece_sums, random_words
 from cvlib.markov._splice import Pieces
@@ -60,15 +59,7 @@ class ChainSampler:
         group = -(-count // _MOST_BLOCKS)
         sizes = chunk_sizes(count, 1 << 16)
         tasks = ((home, size, group, seed) for size, seed in zip(sizes, seeds(rng), strict=False))
-        rows = []
-        with (
-            progress_bar(count, "cycles", progress) as bar,
-            closing(ordered_map(self._cycle_chunk, tasks, executor)) as chunks,
-        ):
-            for size, chunk in zip(sizes, chunks, strict=True):
-                rows.append(chunk)
-                bar.update(size)
-        return np.vstack(rows)
+        return np.vstack(map_chunks(self._cycle_chunk, tasks, sizes, "cycles", executor, progress))
 
     def _cycle_chunk(
         self, home: int, count: int, group: int, seed: np.random.SeedSequence

@@ -13,7 +13,7 @@ from cvlib._inference import infer
 from cvlib._parallel import check_executor
 from cvlib._sums import BlockSums
 from cvlib._types import Array, Seed
-from cvlib.markov._chain import MarkovChain
+from cvlib.markov._chain import MarkovChain, require_chain
 from cvlib.markov._controls import per_visit
 from cvlib.markov._sampler import ChainSampler
 from cvlib.markov._splice import spliced_run
@@ -51,10 +51,7 @@ def steady_state(
 
     Each stay is replaced by its mean, which leaves the answer alone and lowers the variance.
     """
-    if not isinstance(chain, MarkovChain):
-        raise ValueError(
-            f"chain must be a MarkovChain, not {type(chain).__name__}. Wrap it in one."
-        )
+    require_chain(chain)
     if (steps is None) == (cycles is None):
         raise ValueError("Give the run length as either steps or cycles.")
     check_executor(executor)

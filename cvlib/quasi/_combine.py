@@ -71,7 +71,7 @@ class Evidence:
     def _common_spread(self) -> float | None:
         """The pooled spread of x, unless the direct and paired draws plainly differ in it."""
         tallies = self.direct, self.paired
-        if not all(tally.count and tally.spread() for tally in tallies):
+        if not all(tally.spread() for tally in tallies):
             return None
         spreads, counts = np.array([(tally.spread(), tally.count - 1) for tally in tallies]).T
         noise = math.sqrt(sum(1 / max(tally.carriers(), 1) for tally in tallies))
@@ -85,8 +85,7 @@ class Evidence:
 
     @property
     def paired_spread(self) -> float:
-        other = self.direct.spread() if self.direct.count else 0.0
-        return self._common_spread or _cautious(self.paired, other)
+        return self._common_spread or _cautious(self.paired, self.direct.spread())
 
     @property
     def auxiliary_spread(self) -> float:
@@ -214,5 +213,5 @@ class Evidence:
 
 def _cautious(tally: Tally, other: float) -> float:
     """A spread that rests on a few draws is not believed if it is the smaller of two."""
-    own = tally.spread() if tally.count else 0.0
+    own = tally.spread()
     return own if tally.carriers() >= _TRUSTED_CARRIERS else max(own, other)

@@ -57,8 +57,10 @@ class Tally:
         return float(self.origin[column] + self.factor[0, column + 1] / self.factor[0, 0])
 
     def spread(self, column: int = 0) -> float:
-        """The standard deviation; zero if it is within rounding error."""
-        length = math.hypot(*self.factor[1:, column + 1]) / math.sqrt(max(self.count - 1, 1))
+        """The standard deviation; zero if it is within rounding error, or there are no draws."""
+        if self.count < 2:
+            return 0.0
+        length = math.hypot(*self.factor[1:, column + 1]) / math.sqrt(self.count - 1)
         return length if length > 8 * EPSILON * abs(self.mean(column)) else 0.0
 
     @property

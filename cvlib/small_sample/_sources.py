@@ -17,7 +17,7 @@ from cvlib._blocks import Cycles
 from cvlib._estimate import warn
 from cvlib._inputs import read_table
 from cvlib._types import Array
-from cvlib.markov import MarkovChain
+from cvlib.markov._chain import MarkovChain, require_chain
 from cvlib.small_sample._moments import LONGEST_RUN, Constants, Moments
 
 _DENSE_STATES = 600
@@ -49,7 +49,8 @@ def chain_moments(chain: MarkovChain, functions: Any, n: int, *, start: Any = No
 
 class _Expansion:
     def __init__(self, chain: MarkovChain, functions: Any, start: Any) -> None:
-        if not isinstance(chain, MarkovChain) or not chain._discrete:
+        require_chain(chain)
+        if not chain._discrete:
             raise ValueError(
                 "chain must be a MarkovChain in discrete time. Uniformise a continuous-time one."
             )
