@@ -10,6 +10,7 @@ from scipy.optimize import Bounds
 from cvlib._arguments import function
 from cvlib._inputs import as_array, read_vector
 from cvlib._types import EPSILON, Array
+from cvlib.adaptive._martingale import MartingaleControl
 
 Control = Callable[[Any, Array], Any]
 Sample = Callable[[int, np.random.Generator], Any]
@@ -81,8 +82,9 @@ class Family:
 
     def exact_variance(self, theta: Array) -> float | None:
         """The variance of x − control, if the control can tell it."""
-        known = getattr(self.control, "exact_variance", None)
-        return float(known(theta)) if known else None
+        if isinstance(self.control, MartingaleControl) and self.control._solvable:
+            return self.control.exact_variance(theta)
+        return None
 
     def on_edge(self, theta: Array) -> Array:
         sizes = np.minimum(self.high - self.low, np.maximum(np.abs(theta), self._typical()))

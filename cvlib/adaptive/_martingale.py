@@ -15,6 +15,7 @@ from cvlib._arguments import function, generator, whole_number
 from cvlib._inputs import read_vector
 from cvlib._types import Array, Seed
 from cvlib.markov._chain import MarkovChain, require_chain
+from cvlib.markov._elimination import TooLarge
 from cvlib.markov._matrix import row_of_entries
 
 _DENSE_STATES = 128  # up to here, dense products are faster
@@ -30,7 +31,8 @@ class MartingaleControl:
         sample_average(martingale.sample, martingale, [1, 1])
 
     The estimators then compare the sample's variance with the exact one, and widen the
-    interval if it hides in states that no path visited. Stays count at their mean length.
+    interval if it hides in states that no path visited. On a chain too large to solve, only
+    the sample's own warnings apply. Stays count at their mean length.
     """
 
     def __init__(
@@ -68,6 +70,13 @@ class MartingaleControl:
         """v(θ), the variance of the cost less the control."""
         surprises = self._chain._exact.surprises(self._to_go - self._guess(theta))
         return float(self._move_counts @ surprises**2)
+
+    @cached_property
+    def _solvable(self) -> bool:
+        try:
+            return bool(self._to_go.size)
+        except TooLarge:
+            return False
 
     @cached_property
     def _to_go(self) -> Array:

@@ -20,6 +20,10 @@ MOST_OPERATIONS = 200_000_000_000
 _OPERATIONS_PER_CALL = 2e8  # Python regains control, and sees Ctrl-C, this often
 
 
+class TooLarge(ValueError):
+    """An exact analysis is past the limits."""
+
+
 class Elimination:
     """The LU factors of A, for `moves` within a set of states and `exits` from it."""
 
@@ -34,7 +38,7 @@ class Elimination:
         widths = np.arange(n) - self._first
         work = np.cumsum((np.cumsum(np.bincount(self._first, minlength=n) - 1.0)) ** 2)
         if 2 * widths.sum() > MOST_ENTRIES or work[-1] > MOST_OPERATIONS:
-            raise ValueError(
+            raise TooLarge(
                 f"An exact analysis of these {n:,} states needs {2 * widths.sum():,} matrix "
                 f"entries and {work[-1]:.1e} operations, past the limit of {MOST_ENTRIES:,} "
                 f"entries and {MOST_OPERATIONS:.0e} operations. Simulate with steady_state instead."

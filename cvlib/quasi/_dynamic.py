@@ -214,7 +214,7 @@ def _read_costs(costs: Any, simulations: list[Any], budget: float) -> Array:
         values[index] = real_number(cost, f"the cost of {NAMES[index]} in costs", above=0)
     if (least := float(values @ _FIRST_DRAWS)) > budget:
         raise ValueError(f"budget is {budget:g}, but the first few draws cost {least:g}. Raise it.")
-    if budget / values[used].max() > _MOST_DRAWS:
+    if budget / values[used].min() > _MOST_DRAWS:
         raise ValueError(f"budget buys more than the limit of {_MOST_DRAWS:g} draws. Lower it.")
     return values
 

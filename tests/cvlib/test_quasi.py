@@ -198,6 +198,7 @@ def test_memory_stays_flat():
     [
         ({"budget": 3}, "first few draws cost"),
         ({"costs": (1, 0, 1)}, "cost of paired"),
+        ({"costs": (1, 1, 1e-15)}, "more than the limit"),
         ({"costs": 1}, "one cost each"),
         ({"mean": 2}, "either auxiliary"),
         ({"epsilon": -1}, "epsilon must be at least"),

@@ -215,6 +215,17 @@ def test_a_martingale_has_the_exact_mean_and_variance_on_any_chain(states, rng):
     assert_mean((controlled - mean) ** 2, control.exact_variance([1.5]))
 
 
+@both
+def test_a_chain_too_large_to_solve_is_still_estimated(estimator, monkeypatch):
+    truth = walk(30).exact_mean
+    monkeypatch.setattr("cvlib.markov._elimination.MOST_ENTRIES", 10)
+    control = walk(30)
+    with pytest.raises(ValueError, match="past the limit"):
+        control.exact_variance([2, 1])
+    estimate = estimator(control.sample, control, [1, 1], bounds=[(0, 10), (0, 2)], rng=1)
+    assert_close_to(estimate, truth)
+
+
 def test_a_martingale_uses_the_chains_labels(rng):
     P = pd.DataFrame([[0.5, 0.5], [0, 1]], index=["up", "down"], columns=["up", "down"])
     control = MartingaleControl(MarkovChain(P), lambda y, t: t * (y == "up"), start="up")
