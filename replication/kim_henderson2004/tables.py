@@ -69,9 +69,8 @@ def rerun_rows(
         }
         run = partial(_saa, walk, lengths["SAA"])
         saa = study(run, 2 * SA_RERUNS)
-        if (
-            costs.printed_row(walk) and np.median(saa, axis=0)[0] >= NOISE_FLOOR
-        ):  # else no band is needed
+        # Only a printed cell that is more than the optimiser's noise needs a band.
+        if costs.printed_row(walk) and np.median(saa, axis=0)[0] >= NOISE_FLOOR:
             saa += study(run, p.reruns - len(saa))
         times, _ = walk.control.sample(lengths["Naive"], rng)
         naive = _naive_reruns(walk, lengths["Naive"], p.reruns, rng)
@@ -200,21 +199,25 @@ def floor_claims(rows: Sequence[Row]) -> tuple[pd.DataFrame, list[Claim]]:
         walk, n, cells = row.walk, row.lengths["Naive"], costs.printed_row(row.walk)
         floor = walk.least_variance / n
         lines.append((walk.start, cells[3] if cells else "", floor, _reaching_top(walk)))
-        if cells and float(cells[3]) < floor:
+        if cells:
             subject = Subject(
                 f"saa-error-x{walk.start}",
                 "Table 1",
-                f"The SAA entry at x = {walk.start} measures that estimator's squared error.",
+                f"The SAA entry at x = {walk.start} is a squared error that some θ can attain.",
             )
+            attainable = float(cells[3]) >= floor
             evidence = (
-                f"No θ gives less than {floor:.2g}, even at the naive run length; the table has "
-                f"{cells[3]}. It is an honest sample estimate that misses a rare state. The "
-                "method still wins by orders of magnitude."
+                f"The least is {floor:.2g} at the naive run length; the table has {cells[3]}."
             )
+            if not attainable:
+                evidence += (
+                    " It is an honest sample estimate that misses a rare state. The method still "
+                    "wins by orders of magnitude."
+                )
             second = walk.control.exact_variance(walk.best_theta) / n
             confirmed = claims.relative_gap(second, floor) < 1e-4
             found.append(
-                claims.statement(subject, False, evidence, confirmed=confirmed, computed=floor)
+                claims.statement(subject, attainable, evidence, confirmed=confirmed, computed=floor)
             )
     names = ["x", "published_SAA", "least_possible", "chance_of_reaching_the_top"]
     return pd.DataFrame(lines, columns=names), found
