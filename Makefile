@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST := .venv/lowest
 READY := .venv/.ready
 COMPILE := pip compile --quiet --universal --python-version 3.11 --fork-strategy fewest \
 	--all-extras --no-header --no-annotate
@@ -16,13 +17,44 @@ unexport PYTHONDONTWRITEBYTECODE
 # The matrices are small, and the work is already spread over processes.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: replicate test lint refresh lab bench coverage pins
+NBVAL = $(BIN)/python -m pytest -q -n 2 --dist loadscope --nbval --nbval-current-env notebooks
+
+# The switches that give this processor the arithmetic of an older one. NumPy names its
+# optional instruction sets differently from one release to the next, so it is asked.
+DISPATCHED = $(BIN)/python -c 'from numpy._core._multiarray_umath import __cpu_dispatch__ as d; print(*d, sep="\n")'
+WIDTH_native :=
+WIDTH_avx2 = NPY_DISABLE_CPU_FEATURES="$$($(DISPATCHED) | grep -E 'AVX512|X86_V4' | xargs)"
+WIDTH_baseline = NPY_DISABLE_CPU_FEATURES="$$($(DISPATCHED) | xargs)" NUMBA_CPU_NAME=generic \
+	GLIBC_TUNABLES=glibc.cpu.hwcaps=-AVX2,-FMA,-AVX
+NUDGE ?= 1
+WIDTH_nudged = CV_NUDGE=$(NUDGE) PYTHONPATH="$$PWD/tests/portability"
+
+# uv keeps its cache under the home folder.
+ifneq ($(shell test -w "$$HOME" && echo writable),writable)
+export UV_NO_CACHE := 1
+endif
+
+.PHONY: replicate test portability lowest lint refresh lab bench coverage pins
 
 replicate: $(READY)
 	@set -f; $(BIN)/cv-replicate $${PARAMS:+"--file=$$PARAMS"} $${OUT:+"--out=$$OUT"} $$PAPER
 
 test: $(READY)
-	$(ONE_THREAD) $(BIN)/python -m pytest -q -n 2 --dist loadscope --nbval --nbval-current-env notebooks tests
+	$(ONE_THREAD) $(NBVAL) tests
+
+# One after another, even under make -j: each already fills two cores.
+portability: $(READY)
+	@for width in native avx2 baseline nudged; do $(MAKE) --no-print-directory nbval-$$width || exit; done
+
+nbval-%: $(READY)
+	$(if $(filter $*,native avx2 baseline nudged),,$(error No arithmetic is named $*))
+	$(WIDTH_$*) $(NBVAL)
+
+lowest: $(READY)
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip install --quiet --python $(LOWEST)/bin/python --resolution lowest-direct -e ".[dask,test]"
+	$(ONE_THREAD) $(LOWEST)/bin/python -m pytest -q -n 2 tests/cvlib
+	set -f; $(LOWEST)/bin/cv-replicate --out $(LOWEST)/build $$PAPER
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -30,8 +62,8 @@ lint: $(READY)
 	$(BIN)/python -m mypy
 
 refresh: $(READY)
-	@set -f; $(BIN)/python -m replication.refresh $(if $(ACCEPT),--accept) $$PAPER
-	@$(BIN)/python -m replication.docs
+	@set -f; $(BIN)/python -m replication.runner.refresh $(if $(ACCEPT),--accept) $$PAPER
+	@$(BIN)/python -m replication.site.docs
 
 lab: $(READY)
 	$(BIN)/python -m jupyterlab notebooks

@@ -13,6 +13,7 @@ dependencies:
       - highspy==1.16.1
       - hypothesis==6.177.1
       - ipykernel==7.4.0
+      - ipython==9.19.1
       - jinja2==3.1.6
       - jupyter==1.1.1
       - matplotlib==3.11.2

@@ -1,1 +1,6 @@
-"""The replication suite: one folder for each paper, and the machinery that runs them."""
+"""The replication suite: all that is about a paper."""
+
+import logging
+
+# matplotlib's notices of a reader's folders, fonts and settings would land in a cell's output.
+logging.getLogger("matplotlib").setLevel(logging.ERROR)

@@ -15,8 +15,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from replication.parameters import FEWEST_RERUNS
+
 LEVEL = 0.99
-FEWEST_RERUNS = 199  # the extremes of 199 reruns bracket one more with probability 99%
 WIDEST_BAND = 1e3  # a band of positive values whose ends differ more could hardly fail
 
 
@@ -209,11 +210,12 @@ def simulated(
     return Claim(subject, verdict, f"{evidence} {size}".strip(), computed=worst, random=True)
 
 
-def tendency(subject: Subject, wins: Any, evidence: str) -> Claim:
+def tendency(subject: Subject, wins: Any, evidence: str, *, chaotic: bool = False) -> Claim:
     """A statement that one thing beats another, with a row of wins for each case it covers.
 
     It `differs` if in some case it wins significantly less than half the time, and is
     `consistent` if in every case it wins significantly more; else the reruns cannot tell.
+    The share of `chaotic` reruns differs between processors, so the note leaves it out.
     """
     table = np.atleast_2d(np.asarray(wins, dtype=bool))
     cases, runs = table.shape
@@ -227,6 +229,8 @@ def tendency(subject: Subject, wins: Any, evidence: str) -> Claim:
     share = fewest / runs
     where = f"In the least favourable of {cases} cases it" if cases > 1 else "It"
     size = f"{where} holds in {share:.0%} of {runs} reruns."
+    if chaotic:
+        size = f"Each of {cases} cases has {runs} reruns."
     return Claim(subject, verdict, f"{size} {evidence}".strip(), computed=share, random=True)
 
 

@@ -1,13 +1,12 @@
 """The `cv-replicate` command."""
 
 import argparse
-import signal
 import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from replication import papers, parameters
-from replication.errors import Refusal
+from replication.parameters import Refusal
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -29,19 +28,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def replicate(
     jobs: Mapping[papers.Paper, parameters.BaseParameters], folder: Path, *, accept: bool = False
 ) -> int:
-    from replication import runner  # slow to import, and a refusal should not wait for it
+    from replication.runner import suite  # slow to import, and a refusal should not wait for it
 
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    outcomes, interrupted = runner.run(jobs, folder.expanduser(), accept=accept)
-    for outcome in outcomes:
-        stream = sys.stdout if outcome.succeeded else sys.stderr
-        print(f"{outcome.paper.name:<20} {outcome.summary}", file=stream, flush=True)
-    if any(outcome.succeeded for outcome in outcomes):
-        print(f"Tables, figures and notebooks are in {folder}. Open {folder / 'index.html'}.")
-    if all(outcome.succeeded for outcome in outcomes):
-        return 0
-    print("Earlier output of the papers that failed is untouched.", file=sys.stderr)
-    return 130 if interrupted else 1
+    return suite.replicate(jobs, folder, accept=accept)
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -1,20 +1,27 @@
-"""The one style of every figure, and a fingerprint of what a figure shows.
+"""The one style of every figure, and the numbers that a figure shows.
 
-nbval ignores images. So each figure is displayed with a fingerprint of its data and labels
-as text, which nbval does compare.
+nbval ignores images. So `series` reads the numbers back out of each figure, and the study holds
+them to the record.
 """
 
-import hashlib
+import zlib
 from collections.abc import Iterator
 from io import BytesIO
-from typing import Any
+from itertools import count
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import matplotlib
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.collections import PathCollection, QuadMesh
+from matplotlib.collections import Collection, PathCollection, QuadMesh
+from matplotlib.contour import ContourSet
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from matplotlib.rcsetup import cycler
+from numpy.typing import ArrayLike
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 COLOURS = (
@@ -38,6 +45,40 @@ _STYLE: Any = {
     "lines.linewidth": 1.4,
     "savefig.dpi": 130,
 }
+
+
+class Tolerance(NamedTuple):
+    """How far a recorded series may move. The default suits exact and seeded results.
+
+    Where a search is chaotic, `low` and `high` give a range for each value, from the spread of
+    its reruns. NaN there leaves a value without a range.
+    """
+
+    relative: float = 1e-5
+    absolute: float = 0.0
+    low: ArrayLike | None = None
+    high: ArrayLike | None = None
+
+
+class Series(NamedTuple):
+    """Numbers with their tolerance, or words."""
+
+    values: np.ndarray = np.empty(0)
+    tolerance: Tolerance = Tolerance()
+    words: tuple[str, ...] = ()
+
+
+class Picture(NamedTuple):
+    """A figure, with the name of its files and its caption."""
+
+    name: str
+    figure: Figure
+    caption: str
+
+
+_LONGEST_SERIES = 16  # a longer one is recorded by its length, its moments and a few points
+_TOLERANCES: WeakKeyDictionary[Artist, dict[str, Tolerance]] = WeakKeyDictionary()
+_SURFACES: WeakKeyDictionary[Artist, np.ndarray] = WeakKeyDictionary()
 
 
 def canvas(columns: int = 1, rows: int = 1, **sharing: Any) -> tuple[Figure, list[Axes]]:
@@ -70,45 +111,105 @@ def render(figure: Figure, kind: str) -> bytes:
     return buffer.getvalue()
 
 
+def allow(artist: Artist, **tolerances: Tolerance) -> None:
+    """Set the tolerance of the `x` or `y` of something drawn."""
+    _TOLERANCES[artist] = tolerances
+
+
+def contour(axes: Axes, x: ArrayLike, y: ArrayLike, z: ArrayLike, **options: Any) -> ContourSet:
+    """Contours whose surface is recorded, and not their lines, which labels cut by font."""
+    lines = axes.contour(x, y, z, **options)
+    _SURFACES[lines] = np.asarray(z)
+    return lines
+
+
+def series(figure: Figure) -> dict[str, Series]:
+    """All that a figure shows, by panel and label."""
+    legend = [text.get_text() for legend in figure.legends for text in legend.get_texts()]
+    found = {"legend": Series(words=tuple(legend))} if legend else {}
+    for number, axes in enumerate(figure.axes, 1):
+        scales = {"x": axes.get_xscale(), "y": axes.get_yscale()}
+        words = [axes.get_title(), axes.get_xlabel(), axes.get_ylabel(), *scales.values()]
+        words += [text.get_text() for text in axes.texts]
+        found[f"panel {number}: words"] = Series(words=tuple(words))
+        last_x = None
+        for label, artist in _labelled(axes).items():
+            for name, values in _coordinates(artist).items():
+                if name == "x":  # most series share theirs
+                    shared, last_x = np.array_equal(values, last_x or ()), values.tolist()
+                    if shared:
+                        continue
+                tolerance = _TOLERANCES.get(artist, {}).get(name)
+                entry = _recorded(values, tolerance, scales.get(name) == "log")
+                found[f"panel {number}: {label}: {name}"] = entry
+    return found
+
+
 def fingerprint(figure: Figure) -> str:
-    """A hash of the labels, and of the plotted numbers to about three digits."""
-    digest = hashlib.sha256()
-    for legend in figure.legends:
-        digest.update(repr([text.get_text() for text in legend.get_texts()]).encode())
-    for axes in figure.axes:
-        scales = [axes.get_xscale(), axes.get_yscale()]
-        words = [axes.get_title(), axes.get_xlabel(), axes.get_ylabel(), *scales]
-        digest.update(repr(words + [text.get_text() for text in axes.texts]).encode())
-        for points in _points(axes):
-            for values, scale in zip(np.reshape(points, (-1, 2)).T, scales, strict=True):
-                digest.update(_coarse(values, scale == "log"))
-        for mesh in [*axes.images, *axes.collections]:
-            if (colours := mesh.get_array()) is not None:
-                digest.update(_coarse(colours.ravel(), logarithmic=False))
-    return digest.hexdigest()[:12]
+    """A short digest of `series`, to three digits. It has no tolerance: no check rests on it."""
+    shown = [(k, s.words, [f"{v:z.3g}" for v in s.values]) for k, s in series(figure).items()]
+    return f"{zlib.crc32(repr(shown).encode()):08x}"
 
 
-def _points(axes: Axes) -> Iterator[Any]:
-    yield from (line.get_xydata() for line in axes.lines)
-    for patch in axes.patches:
-        yield patch.get_patch_transform().transform(patch.get_path().vertices)
-    for collection in axes.collections:
-        if isinstance(collection, PathCollection):
-            yield collection.get_offsets()
-        elif isinstance(collection, QuadMesh):
-            yield collection.get_coordinates()
-        else:
-            yield from (path.vertices for path in collection.get_paths())
+def _labelled(axes: Axes) -> dict[str, Artist]:
+    groups = {part: group.get_label() for group in axes.containers for part in group.get_children()}
+    found: dict[str, Artist] = {}
+    for artist in (*axes.lines, *axes.patches, *axes.collections, *axes.images):
+        names = (str(name) for name in (artist.get_label(), groups.get(artist)) if name)
+        label = next((name for name in names if not name.startswith("_")), "unlabelled")
+        free = (label if n == 1 else f"{label} ({n})" for n in count(1))
+        found[next(name for name in free if name not in found)] = artist
+    return {label: artist for label, artist in found.items() if artist.get_visible()}
 
 
-def _coarse(values: Any, logarithmic: bool) -> bytes:
-    values = np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)
-    shown = np.isfinite(values) & ((values > 0) | (not logarithmic))
-    values = values[shown]
-    if not logarithmic:
-        # Linear near zero, so that rounding noise about zero counts as zero.
-        largest = np.abs(values).max(initial=1e-300)
-        values = np.append(np.exp(np.arcsinh(values / largest * 1e3)), largest)
-    # The odd offset keeps round numbers off the edges of the bins.
-    bins = np.floor(np.log(values) * 1e3 + 0.3183).astype("<i8")
-    return shown.tobytes() + bins.tobytes()
+def _coordinates(artist: Artist) -> dict[str, np.ndarray]:
+    if isinstance(artist, ContourSet) and artist in _SURFACES:
+        return {"z": _SURFACES[artist].ravel(), "levels": np.asarray(artist.levels)}
+    points = [np.empty((0, 2)), *(np.reshape(part, (-1, 2)) for part in _points(artist))]
+    found = dict(zip("xy", np.ma.vstack(points).T, strict=True))
+    if (colours := getattr(artist, "get_array", lambda: None)()) is not None:
+        found["colour"] = colours.ravel()
+    return {name: np.ma.filled(values.astype(float), np.nan) for name, values in found.items()}
+
+
+def _points(artist: Artist) -> Iterator[ArrayLike]:
+    if isinstance(artist, Line2D):
+        yield artist.get_xydata()
+    elif isinstance(artist, Patch):
+        yield artist.get_patch_transform().transform(artist.get_path().vertices)
+    elif isinstance(artist, PathCollection):
+        yield artist.get_offsets()
+    elif isinstance(artist, QuadMesh):
+        yield artist.get_coordinates()
+    elif isinstance(artist, Collection):
+        yield from (path.vertices for path in artist.get_paths())
+
+
+def _recorded(values: np.ndarray, tolerance: Tolerance | None, logarithmic: bool) -> Series:
+    finite = values[np.isfinite(values)]
+    if tolerance is None:
+        # On a linear axis, rounding noise about zero counts as zero.
+        tolerance = Tolerance(absolute=0 if logarithmic else 1e-9 * np.abs(finite).max(initial=0))
+    if len(finite) > _LONGEST_SERIES and tolerance.low is None:
+        points = finite[np.linspace(0, len(finite) - 1, 7).astype(int)]
+        sizes = np.abs(finite[finite != 0] if logarithmic else finite)
+        typical = np.exp(np.log(sizes).mean()) if logarithmic else sizes.mean()
+        values = np.array([*points, typical, finite.std(), len(finite)])
+    return Series(values, tolerance)
+
+
+def quantile_range(reruns: ArrayLike, share: float) -> tuple[float, float]:
+    """Where a quantile of fresh reruns could fall: three standard deviations of rank either way.
+
+    Another processor redraws only the reruns whose search is chaotic, so it stays well inside.
+    """
+    values = np.concatenate([[-np.inf], np.sort(reruns), [np.inf]])
+    count = len(values) - 2
+    rank, reach = share * (count + 1), 3 * np.sqrt(count * share * (1 - share))
+    low, high = np.clip([np.floor(rank - reach), np.ceil(rank + reach)], 0, count + 1).astype(int)
+    return float(values[low]), float(values[high])
+
+
+def share_tolerance(reruns: int) -> Tolerance:
+    """For the share of chaotic reruns that go one way: the largest standard error of a share."""
+    return Tolerance(absolute=0.5 / np.sqrt(reruns))

@@ -5,14 +5,14 @@ import csv
 import json
 import tomllib
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from replication.errors import Refusal
-from replication.parameters import BaseParameters, refuse_unknown
+from replication.parameters import BaseParameters, Refusal, refuse_unknown
 
 PACKAGE = Path(__file__).parent
 # A wheel carries the notebooks inside the package; a clone keeps them beside it.
@@ -33,6 +33,11 @@ class Paper:
     def record(self) -> Path:
         """The claims as they came out at the default parameters."""
         return PACKAGE / self.name / "recorded.csv"
+
+    @property
+    def numbers(self) -> Path:
+        """The numbers behind each table and figure at the default parameters."""
+        return PACKAGE / self.name / "numbers.csv"
 
     @cached_property
     def about(self) -> dict[str, Any]:
@@ -108,3 +113,12 @@ def assign(papers: Sequence[Paper], given: Mapping[str, Any]) -> dict[Paper, Bas
 def published(module_file: str) -> dict[str, Any]:
     """The printed values in the published.toml beside a module, as text with every digit."""
     return tomllib.loads(Path(module_file).with_name("published.toml").read_text("utf-8"))
+
+
+def read_run(folder: Path) -> dict[str, Any]:
+    """The run.json in a paper's folder, or nothing if the runner wrote none there."""
+    with suppress(OSError, ValueError):
+        run = json.loads((folder / "run.json").read_text("utf-8"))
+        if isinstance(run, dict) and {"format", "files"} <= run.keys():
+            return run
+    return {}

@@ -14,9 +14,15 @@ from typing import Annotated, Any, Self, TypeVar
 import yaml
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from replication.errors import Refusal
-
+FEWEST_RERUNS = 199  # the extremes of 199 reruns bracket one more with probability 99%
 _LARGEST_FILE = 100_000
+
+
+class Refusal(ValueError):
+    """The request cannot be carried out as given. The message says what to change."""
+
+    def _render_traceback_(self) -> list[str]:
+        return [str(self)]  # what IPython shows
 
 
 def _number(value: Any) -> Decimal:

@@ -21,9 +21,10 @@ from matplotlib.figure import Figure
 import cvlib
 from replication import figures
 from replication.claims import Claim, tally
-from replication.errors import Refusal
 from replication.papers import Paper, assignments
-from replication.tables import Table, write_csv
+from replication.parameters import Refusal
+from replication.runner import record
+from replication.site.tables import Table, write_csv
 from replication.text import Format, markdown
 
 CLAIM_COLUMNS = ["id", "where", "published", "computed", "exact", "verdict", "note"]
@@ -44,6 +45,7 @@ class Study:
         self._folder = Path(folder) if folder else None
         self._claims: dict[str, tuple[Claim, str]] = {}
         self._exhibit = ""
+        self._numbers: dict[str, dict[str, figures.Series]] = {}
         self._pool: Executor | None = None
         # Both would put text on the page that varies; a printed Estimate shows its warnings.
         os.environ["CVLIB_PROGRESS"] = "0"
@@ -83,16 +85,22 @@ class Study:
         **formats: Format,
     ) -> None:
         """Store `frame`, and show it or a coarser version, `shown`."""
-        table = Table(name, caption, frame, frame if shown is None else shown, formats)
-        self._show(table.bundle(), f"tables/{name}.csv")
-        if self._folder:
-            table.save(self._folder / "tables")
+        self.show(Table(name, caption, frame, formats, shown))
 
     def figure(self, name: str, figure: Figure, caption: str) -> None:
-        text = f"{caption} [data {figures.fingerprint(figure)}]"
-        png = figures.render(figure, "png")
-        bundle = {"image/png": base64.b64encode(png).decode(), "text/plain": text}
-        self._show(bundle, f"figures/{name}.png", caption=caption)
+        self.show(figures.Picture(name, figure, caption))
+
+    def show(self, exhibit: Table | figures.Picture) -> None:
+        """Show a table or figure, store its files, and keep its numbers for the record."""
+        if isinstance(exhibit, Table):
+            self._display(exhibit.bundle(), f"tables/{exhibit.name}.csv", exhibit.series())
+            if self._folder:
+                exhibit.save(self._folder / "tables")
+            return
+        name, figure, caption = exhibit
+        numbers, png = figures.series(figure), figures.render(figure, "png")
+        bundle = {"image/png": base64.b64encode(png).decode(), "text/plain": caption}
+        self._display(bundle, f"figures/{name}.png", numbers, caption=caption)
         if self._folder:
             folder = self._folder / "figures"
             folder.mkdir(parents=True, exist_ok=True)
@@ -120,7 +128,7 @@ class Study:
             )
 
     def finish(self) -> None:
-        """Count the verdicts. At the default parameters they must be the recorded ones."""
+        """Count the verdicts. At the default parameters, they and the numbers must be on record."""
         if self._pool:
             self._pool.shutdown()
             if vars(self).get("executor") is self._pool:
@@ -133,6 +141,7 @@ class Study:
             self._folder.mkdir(parents=True, exist_ok=True)
             rows = pd.DataFrame([claim.row() for claim in claims], columns=CLAIM_COLUMNS)
             write_csv(rows, self._folder / "claims.csv")
+            record.write(self._numbers, self._folder / "numbers.csv")
             run = {
                 "format": 1,
                 "paper": self.paper.name,
@@ -147,8 +156,14 @@ class Study:
             }
             (self._folder / "run.json").write_text(json.dumps(run), "utf-8")
 
-    def _show(self, bundle: dict[str, str], exhibit: str, **metadata: str) -> None:
-        self._exhibit = exhibit
+    def _display(
+        self,
+        bundle: dict[str, str],
+        exhibit: str,
+        numbers: dict[str, figures.Series],
+        **metadata: str,
+    ) -> None:
+        self._exhibit, self._numbers[exhibit] = exhibit, numbers
         display(bundle, raw=True, metadata={"exhibit": exhibit, **metadata})
 
     def _compare_with_record(self) -> None:
@@ -159,10 +174,12 @@ class Study:
             for name in recorded | found
             if recorded.get(name) != found.get(name)
         ]
+        if self.paper.numbers.exists():
+            departures += record.departures(self._numbers, self.paper.numbers)
         if departures:
             raise Refusal(
-                f"Verdicts depart from the record: {'; '.join(departures)}. If the change is "
-                "right, record it with `make refresh ACCEPT=1`."
+                "This run departs from the record. If the change is right, record it with "
+                "`make refresh ACCEPT=1`." + "".join(f"\n    {line}" for line in departures)
             )
 
 

@@ -1,7 +1,9 @@
 """Numbers and text, made fit for HTML, LaTeX, Markdown and CSV."""
 
+import math
 import re
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import jinja2
@@ -44,15 +46,21 @@ def spreadsheet(cell: Any) -> Any:
     return cell
 
 
-def bounded(spec: str, *, floor: float = 0.0, ceiling: float = float("inf")) -> Format:
+@dataclass(frozen=True)
+class Bounded:
+    spec: str
+    floor: float
+    ceiling: float
+
+    def __call__(self, value: float) -> str:
+        if abs(value) < self.floor:
+            return f"< {self.floor:.0e}"
+        return f"> {self.ceiling:.0e}" if abs(value) > self.ceiling else format(value, self.spec)
+
+
+def bounded(spec: str, *, floor: float = 0.0, ceiling: float = float("inf")) -> Bounded:
     """Show a size beyond these limits as a bound: its digits would be rounding noise."""
-
-    def show(value: float) -> str:
-        if abs(value) < floor:
-            return f"< {floor:.0e}"
-        return f"> {ceiling:.0e}" if abs(value) > ceiling else format(value, spec)
-
-    return show
+    return Bounded(spec, floor, ceiling)
 
 
 def slug(heading: str) -> str:
@@ -60,7 +68,7 @@ def slug(heading: str) -> str:
 
 
 TEMPLATES = jinja2.Environment(
-    loader=jinja2.PackageLoader("replication"),
+    loader=jinja2.PackageLoader("replication.site"),
     autoescape=jinja2.select_autoescape(["html"]),
     undefined=jinja2.StrictUndefined,
     trim_blocks=True,
@@ -68,3 +76,8 @@ TEMPLATES = jinja2.Environment(
     keep_trailing_newline=True,
 )
 TEMPLATES.filters.update(tex=tex, markdown=markdown, slug=slug)
+
+
+def power_of_ten(value: float) -> str:
+    """The nearest power of ten: all that is stable of where a search stopped."""
+    return f"≈ {10.0 ** round(math.log10(value)):.0e}" if 0 < value < math.inf else "–"

@@ -4,7 +4,7 @@ import warnings
 import pytest
 
 from cvlib import Estimate, ReliabilityWarning
-from replication.docs import ROOT, pages
+from replication.site.docs import ROOT, pages
 
 DOCUMENTS = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = {
@@ -16,7 +16,7 @@ EXAMPLES = {
 
 def test_the_generated_pages_are_current():
     stale = [path.name for path, text in pages().items() if path.read_text("utf-8") != text]
-    assert not stale, "Run `make refresh`, or `python -m replication.docs`."
+    assert not stale, "Run `make refresh`, or `python -m replication.site.docs`."
 
 
 @pytest.mark.parametrize("name", EXAMPLES)

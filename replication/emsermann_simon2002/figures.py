@@ -10,7 +10,17 @@ from matplotlib.figure import Figure
 from cvlib.quasi import optimal_split
 from replication.emsermann_simon2002.dynamic import Case
 from replication.emsermann_simon2002.static import CURVES, STATIC_RERUNS
-from replication.figures import BLACK, BLUE, COLOURS, GREY, RED, canvas, series_style, with_legend
+from replication.figures import (
+    BLACK,
+    BLUE,
+    COLOURS,
+    GREY,
+    RED,
+    canvas,
+    contour,
+    series_style,
+    with_legend,
+)
 
 _SHADE = "#E2E2E2"
 
@@ -28,7 +38,7 @@ def split() -> Figure:
     titles = ["p*, the auxiliary simulation's share", "α̃*, the correction"]
     for axes, values, title, top in zip(panels, best[:2], titles, [7, 10], strict=True):
         levels = np.arange(1, top) / 10
-        lines = axes.contour(grid, grid, values, levels, colors=BLUE, linewidths=1)
+        lines = contour(axes, grid, grid, values, levels=levels, colors=BLUE, linewidths=1)
         _label(lines, lambda point: point[0] + point[1] / 2 - 0.62)
         axes.fill_between([0, 1], [0, 1], color=_SHADE, label="ρ² ≤ r²: no gain, and both are 0")
         axes.set(title=title, xlabel="r²", xlim=(0, 1), ylim=(0, 1))
@@ -41,7 +51,9 @@ def speedup(runs: pd.DataFrame) -> Figure:
     figure, (surface, curves) = canvas(2)
     r2, rho2 = np.geomspace(1e-3, 1, 150), np.linspace(0, 0.999, 150)
     values = optimal_split(r2, rho2[:, None]).speedup
-    lines = surface.contour(r2, rho2, values, [1.1, 1.5, 2, 3, 5, 10], colors=GREY, linewidths=1)
+    lines = contour(
+        surface, r2, rho2, values, levels=[1.1, 1.5, 2, 3, 5, 10], colors=GREY, linewidths=1
+    )
     surface.set(
         xscale="log", xlabel="r²", ylabel="ρ²", title="Contours of the speedup", ylim=(0, 1)
     )

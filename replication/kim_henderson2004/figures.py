@@ -6,9 +6,21 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from replication.figures import BLACK, BLUE, GREY, ORANGE, RED, canvas, series_style, with_legend
+from replication.figures import (
+    BLACK,
+    BLUE,
+    GREY,
+    ORANGE,
+    RED,
+    Tolerance,
+    allow,
+    canvas,
+    contour,
+    series_style,
+    with_legend,
+)
 from replication.kim_henderson2004.experiments import SURFACE_RUN, Surface
-from replication.kim_henderson2004.tables import GAINS, Row
+from replication.kim_henderson2004.tables import DECLARED_GAIN, GAINS, Row
 
 
 def contours(view: Surface) -> Figure:
@@ -16,11 +28,13 @@ def contours(view: Surface) -> Figure:
     levels = 10.0 ** (np.ceil(np.log10(view.walk.variance())) + np.arange(-2, 2.5, 0.5))
     titles = [f"Sampled, from {SURFACE_RUN:,} paths", "Exact"]
     for axes, values, title in zip(panels, [view.sampled, view.exact], titles, strict=True):
-        lines = axes.contour(view.first, view.second, values, levels, colors=GREY, linewidths=0.8)
+        lines = contour(
+            axes, view.first, view.second, values, levels=levels, colors=GREY, linewidths=0.8
+        )
         axes.clabel(lines, levels[::2], fmt="%g", fontsize=8, colors=BLACK)
         axes.set(title=title, xlabel="θ₁", xlim=view.first[[0, -1]], ylim=view.second[[0, -1]])
         axes.grid(False)
-    sa, saa = (view.paths[name].round(3).T for name in ("SA", "SAA"))
+    sa, saa = (view.paths[name].T for name in ("SA", "SAA"))
     panels[1].plot(
         *saa, color=ORANGE, marker="s", markersize=3, linewidth=0.7, label="SAA: θ tried"
     )
@@ -35,8 +49,14 @@ def sensitivity(first: Sequence[Row], second: Sequence[Row]) -> Figure:
     figure, panels = canvas(2, sharey=True)
     for axes, rows in zip(panels, [first, second], strict=True):
         for index, row in enumerate(rows):
-            medians = [float(f"{np.median(row.sa[gain]):.2g}") for gain in GAINS]
-            axes.loglog(GAINS, medians, label=f"x = {row.walk.start}", **series_style(index))
+            medians = [np.median(row.sa[gain]) for gain in GAINS]
+            (line,) = axes.loglog(
+                GAINS, medians, label=f"x = {row.walk.start}", **series_style(index)
+            )
+            # Long steps are chaotic, and the reruns of each are few.
+            spread = [(runs.min() / 2, 2 * runs.max()) for runs in row.sa.values()]
+            low, high = np.where(np.array(GAINS) > DECLARED_GAIN, np.transpose(spread), np.nan)
+            allow(line, y=Tolerance(low=low, high=high))
         axes.set(title=f"Example {rows[0].walk.example}", xlabel="gain e")
     panels[0].set_ylabel("SA's squared standard error")
     return with_legend(figure, 6)

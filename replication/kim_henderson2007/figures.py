@@ -6,11 +6,21 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from replication.figures import BLACK, BLUE, GREEN, GREY, canvas, series_style, with_legend
+from replication.figures import (
+    BLACK,
+    BLUE,
+    GREEN,
+    GREY,
+    Tolerance,
+    allow,
+    canvas,
+    quantile_range,
+    series_style,
+    share_tolerance,
+    with_legend,
+)
 from replication.kim_henderson2007.open_questions import KINDS
-from replication.kim_henderson2007.tables import Row
-
-CEILING = 1e20  # a larger ratio is rounding noise
+from replication.kim_henderson2007.tables import ADAPTIVE_RERUNS, CEILING, Row
 
 
 def ratios(first: Sequence[Row], second: Sequence[Row], ours: pd.DataFrame) -> Figure:
@@ -19,9 +29,12 @@ def ratios(first: Sequence[Row], second: Sequence[Row], ours: pd.DataFrame) -> F
         cost, places = rows[0].problem.cost, np.arange(len(rows))
         spread = [row.reruns("ratio").quantile([0.05, 0.95]) for row in rows]
         low, high = np.clip(spread, 1e-10, CEILING).T
-        axes.vlines(
+        bars = axes.vlines(
             places, low, high, color=BLUE, linewidth=5, alpha=0.5, label="reruns, 5% to 95%"
         )
+        ranges = [quantile_range(row.reruns("ratio"), q) for row in rows for q in (0.05, 0.95)]
+        least, most = np.clip(ranges, 1e-10, CEILING).T
+        allow(bars, y=Tolerance(low=least, high=most))
         printed = [float(row.printed[4]) if row.printed else np.nan for row in rows]
         axes.plot(places, printed, "o", color=BLACK, label="published")
         grown = ours.grown_pilot[ours.f == cost].clip(upper=CEILING)
@@ -45,7 +58,9 @@ def troubles(frame: pd.DataFrame) -> Figure:
     for axes, (cost, cells) in zip(panels, frame.groupby("f"), strict=True):
         cells = cells.sort_values("φ")
         for index, (column, label) in enumerate(labels.items()):
-            axes.plot(cells["φ"], cells[column], label=label, **series_style(index))
+            (line,) = axes.plot(cells["φ"], cells[column], label=label, **series_style(index))
+            if column == "negative":
+                allow(line, y=share_tolerance(ADAPTIVE_RERUNS))
         axes.set(title=f"f = {cost}", xlabel="φ", ylim=(-0.04, 1.04))
     panels[0].set_ylabel("share of pilots")
     return with_legend(figure)
@@ -55,8 +70,8 @@ def losses(frame: pd.DataFrame) -> Figure:
     figure, (axes,) = canvas()
     medians = frame.groupby("pilot").median()
     for index, kind in enumerate(KINDS):
-        axes.loglog(medians.index, medians[kind].round(4), label=kind, **series_style(index))
-    guide = medians.cycles.round(4).iloc[0] * medians.index[0] / medians.index
+        axes.loglog(medians.index, medians[kind], label=kind, **series_style(index))
+    guide = medians.cycles.iloc[0] * medians.index[0] / medians.index
     axes.loglog(medians.index, guide, "--", color=GREY, label="in proportion to 1/m")
     axes.set_xticks(medians.index, [f"{m:,}" for m in medians.index])
     axes.set_xticks([], minor=True)

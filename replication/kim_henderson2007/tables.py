@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +13,12 @@ import pandas as pd
 import cvlib
 from replication import claims
 from replication.claims import Claim, Subject
+from replication.figures import Tolerance, quantile_range, share_tolerance
 from replication.kim_henderson2007.model import Problem, small_set
 from replication.kim_henderson2007.parameters import Parameters
 from replication.papers import published
+from replication.site.tables import Table
+from replication.text import Format, power_of_ten
 
 PUBLISHED = published(__file__)
 TABLES = {"x": 1, "x²": 2}
@@ -26,6 +30,9 @@ QUANTITIES = {
     "ratio": "variance ratio",
 }
 RERUN_COLUMNS = ["one_rerun", "5%", "median", "95%"]
+SHARES = [0.05, 0.5, 0.95]
+STABLE_UP_TO = 0.8  # past this φ, enough searches are chaotic to move a median
+CEILING = 1e20  # a larger ratio is rounding noise
 NAIVE_FACTOR = 2  # naive steps for each controlled one, standing in for equal CPU time
 ADAPTIVE_RERUNS, OUR_RERUNS = 60, 30
 ENOUGH_CYCLES, STARTS = 40, 32
@@ -117,7 +124,7 @@ def table(rows: Sequence[Row]) -> tuple[pd.DataFrame, list[Claim]]:
                 found.append(_cell_claim(row, quantity, printed := row.printed[column]))
                 verdict = found[-1].verdict
             runs = row.reruns(quantity)
-            spread = runs.quantile([0.05, 0.5, 0.95], interpolation="nearest")
+            spread = runs.quantile(SHARES, interpolation="nearest")
             first = runs.iloc[0] if len(runs) else np.nan
             lines.append(
                 (row.problem.phi, name, printed, first, *spread, row.exact(quantity), verdict)
@@ -126,15 +133,48 @@ def table(rows: Sequence[Row]) -> tuple[pd.DataFrame, list[Claim]]:
     return pd.DataFrame(lines, columns=names), found
 
 
-def coarse(frame: pd.DataFrame) -> pd.DataFrame:
-    """The table for the page. Where a search went astray, its digits differ between processors."""
+def exhibit(rows: Sequence[Row], frame: pd.DataFrame) -> Table:
+    """The page shows of the adaptive reruns only a median, and that only where it is stable."""
     shown = frame.astype(dict.fromkeys(RERUN_COLUMNS, object))
-    for index, row in frame[frame.quantity == QUANTITIES["estimate"]].iterrows():
-        for column in RERUN_COLUMNS:
-            error = row[column] - row.exact
-            astray = "far below" if error < 0 else "far above"
-            shown.loc[index, column] = astray if abs(error) > 1 else round(row[column], 4) + 0.0
-    return shown
+    ranges = np.full((len(RERUN_COLUMNS), len(frame), 2), np.nan)
+    for index, (row, quantity) in enumerate(product(rows, QUANTITIES)):
+        if quantity.startswith("naive"):
+            continue
+        runs, median = row.reruns(quantity), frame.at[index, "median"]
+        ranges[:, index] = [(-np.inf, np.inf), *(quantile_range(runs, q) for q in SHARES)]
+        shown.loc[index, RERUN_COLUMNS] = ""
+        stable = f"{median:z.3f}" if quantity == "estimate" else power_of_ten(median)
+        shown.at[index, "median"] = stable if abs(row.problem.phi) <= STABLE_UP_TO else "erratic"
+    tolerances = {
+        column: Tolerance(low=limits[:, 0], high=limits[:, 1])
+        for column, limits in zip(RERUN_COLUMNS, ranges, strict=True)
+    }
+    cost = rows[0].problem.cost
+    caption, formats = f"Table {TABLES[cost]}. f(x) = {cost}", dict.fromkeys(RERUN_COLUMNS, ".3g")
+    return Table(f"table{TABLES[cost]}", caption, frame, formats, shown, tolerances)
+
+
+def troubles_exhibit(frame: pd.DataFrame) -> Table:
+    formats = {"regeneration_rate": ".3f", **dict.fromkeys(frame.columns[3:], ".0%")}
+    tolerances = {"negative": share_tolerance(ADAPTIVE_RERUNS)}
+    shown = frame.drop(columns="negative")
+    return Table("troubles", "Shares of pilots with few cycles", frame, formats, shown, tolerances)
+
+
+def our_exhibit(frame: pd.DataFrame) -> Table:
+    def ratio(value: float) -> str:
+        return f"> {CEILING:.0e}" if value > CEILING else "lower"
+
+    formats: dict[str, Format] = dict.fromkeys(["same_pilot", "grown_pilot"], ratio)
+    formats["beats_published"] = lambda share: "≥ 90%" if share >= 0.9 else "< 90%"
+    tolerances = {"beats_published": share_tolerance(OUR_RERUNS)}
+    for column in ("same_pilot", "grown_pilot"):
+        perfect = frame[column] > CEILING
+        tolerances[column] = Tolerance(
+            low=np.where(perfect, CEILING, 0), high=np.where(perfect, np.inf, CEILING)
+        )
+    caption = f"Median variance ratios of {OUR_RERUNS} reruns by least squares"
+    return Table("our_recipe", caption, frame, formats, tolerances=tolerances)
 
 
 def _cell_claim(row: Row, quantity: str, printed: str) -> Claim:
@@ -226,6 +266,7 @@ def text_claims(first: Sequence[Row], second: Sequence[Row]) -> list[Claim]:
                 for row in chosen
             ],
             "A pilot with fewer than two cycles counts as a loss.",
+            chaotic=True,
         )
         for name, where, chosen in [
             ("moderate", "for φ ≤ 0.9", [row for row in rows if row.problem.phi <= 0.9]),

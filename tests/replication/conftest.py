@@ -6,7 +6,7 @@ import sys
 import nbformat
 import pytest
 
-from replication.papers import PACKAGE
+from replication.papers import NOTEBOOKS, PACKAGE
 
 TOY_PARAMETERS = """
 from pydantic import Field
@@ -25,9 +25,11 @@ from replication.study import Study
 study = Study("{name}", globals())
 p = study.parameters""",
     """frame = pd.DataFrame(dict(label=["=1+1 <i>&_%"], draw=study.rng("draw").random(1)))
-study.table("draws", frame, "Draws")""",
+frame["exact"] = 1 / 3
+study.table("draws", frame, "Draws", exact=".1f")""",
     """figure, (axes,) = figures.canvas()
-axes.plot([0, 1], [0, p.slope])
+axes.plot([0, 1], [0, p.slope], label="line")
+axes.plot([0, 1], [1, 1], label="level")
 study.figure("line", figure, "A line")
 subject = claims.Subject("slope", "Table 1", "The slope.")
 study.judge([claims.printed_number(subject, "2.0", p.slope)])""",
@@ -52,6 +54,7 @@ class Suite:
         papers = [path.parent.name for path in PACKAGE.glob("*/paper.toml")]
         shutil.copytree(PACKAGE, root / "replication", ignore=shutil.ignore_patterns(*papers))
         (root / "notebooks").mkdir()
+        shutil.copy(NOTEBOOKS / "conftest.py", root / "notebooks")
         (root / "docs").mkdir()
         for name, own in [("alpha", "fault"), ("beta", "trouble")]:
             folder = root / "replication" / name
@@ -111,6 +114,7 @@ def first_run(suite, tmp_path_factory):
         cwd=folder, JUPYTER_PATH=str(folder / "jupyter"), MPLBACKEND="Agg"
     )
     assert status == 0, text
+    shutil.copy(folder / "build/alpha/numbers.csv", suite.root / "replication/alpha")
     return folder / "build", text
 
 

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from replication.errors import Refusal
 from replication.kim_henderson2004 import costs, experiments, tables
 from replication.kim_henderson2004.model import Walk
 from replication.papers import Paper
+from replication.parameters import Refusal
 
 
 @pytest.mark.parametrize("walk", [Walk(2, 30, 20, 0.25), Walk(3, 12, 4, 0.25), Walk(2, 8, 8, 0.55)])

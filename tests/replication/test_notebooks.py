@@ -2,10 +2,9 @@
 
 import pytest
 
-from replication import figures
 from replication.claims import tally
-from replication.papers import all_papers
-from replication.refresh import VERDICT_LINE
+from replication.papers import all_papers, read_rows
+from replication.runner.refresh import VERDICT_LINE
 
 each_paper = pytest.mark.parametrize("paper", all_papers(), ids=lambda paper: paper.name)
 
@@ -19,7 +18,7 @@ def assert_checkable(cells):
             assert output["output_type"] != "error"
             assert output.get("name") != "stderr"
             if "image/png" in output.get("data", {}):
-                assert "[data " in "".join(output["data"]["text/plain"])
+                assert output["metadata"]["exhibit"].startswith("figures/")
 
 
 @each_paper
@@ -40,23 +39,9 @@ def test_the_opening_states_the_recorded_verdicts(paper):
     assert f"{VERDICT_LINE} {counts}." in "".join(paper.cells()[0]["source"])
 
 
-@pytest.mark.parametrize(
-    "draw",
-    [
-        lambda axes, v: axes.plot([0, 1, 2], [0, v, 5]),
-        lambda axes, v: axes.semilogy([0, 1], [1, 1e-20 * v]),
-        lambda axes, v: axes.scatter([0, v], [1, 1]),
-        lambda axes, v: axes.bar([0, 1], [v, 2]),
-        lambda axes, v: axes.errorbar([0], [1], [v]),
-        lambda axes, v: axes.fill_between([0, 1], [0, 0], [v, 2]),
-        lambda axes, v: axes.contourf([[0, v], [2, 3]], levels=[0, 0.5, 3]),
-        lambda axes, v: axes.pcolormesh([[0, v], [2, 3]]),
-    ],
-)
-def test_a_fingerprint_follows_the_data_and_not_rounding_noise(draw):
-    def printed(value):
-        figure, (axes,) = figures.canvas()
-        draw(axes, value)
-        return figures.fingerprint(figure)
-
-    assert printed(1) == printed(1 + 1e-12) != printed(1.01)
+@each_paper
+def test_every_exhibit_has_its_numbers_on_record(paper):
+    outputs = [output for cell in paper.cells() for output in cell.get("outputs", [])]
+    shown = {o["metadata"]["exhibit"] for o in outputs if "exhibit" in o.get("metadata", {})}
+    assert shown == {line["exhibit"] for line in read_rows(paper.numbers)}
+    assert paper.numbers.stat().st_size < 32_000

@@ -1,7 +1,7 @@
 import pytest
 
 from replication import command, papers, parameters
-from replication.errors import Refusal
+from replication.parameters import Refusal
 
 HEIDELBERGER = papers.Paper("heidelberger1977")
 

@@ -10,7 +10,7 @@ from typing import Any
 import cvlib
 from replication.claims import MEANINGS, tally
 from replication.papers import PACKAGE, Paper, all_papers
-from replication.report import headings, problems
+from replication.site.report import headings, problems
 from replication.text import TEMPLATES
 
 ROOT = PACKAGE.parent

@@ -2,8 +2,6 @@
 
 import os
 import signal
-import sys
-import tempfile
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -15,6 +13,8 @@ from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import AsyncKernelManager
 from nbclient.exceptions import DeadKernelError
 from papermill.exceptions import PapermillExecutionError
+
+from replication.runner import kernel
 
 _METADATA = {
     "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
@@ -41,7 +41,7 @@ class Execution:
         if self.stopped:
             raise CellFailure("not started: the run was interrupted")
         try:
-            with tempfile.TemporaryDirectory(prefix="cv-") as sockets:
+            with kernel.private_folder() as folder:
                 executed = papermill.execute_notebook(
                     # papermill reads braces in a path as a template.
                     *(
@@ -51,7 +51,7 @@ class Execution:
                     parameters=parameters,
                     progress_bar=False,
                     request_save_on_cell_execute=False,
-                    kernel_manager_class=self._manager_class(sockets),
+                    kernel_manager_class=self._manager_class(folder),
                     on_cell_execute=self._cell_started,
                 )
         except PapermillExecutionError as error:
@@ -85,26 +85,20 @@ class Execution:
         first_line = self._source.strip().partition("\n")[0][:70]
         return CellFailure(f"failed in cell In [{self._cells}] ({first_line}): {cause}")
 
-    def _manager_class(self, sockets: str) -> type[AsyncKernelManager]:
-        execution = self
-        # Named in full, because an installed `python3` kernel may be any interpreter.
-        launch = [sys.executable, "-P", "-m", "ipykernel_launcher"]
-        spec = KernelSpec(
-            argv=[*launch, "--log-level=CRITICAL", "-f", "{connection_file}"],
-            language="python",
-        )
+    def _manager_class(self, folder: str) -> type[AsyncKernelManager]:
+        execution, environment = self, {**kernel.environment(folder), **self._environment}
 
         class Manager(AsyncKernelManager):
-            kernel_spec = spec
+            kernel_spec = KernelSpec(argv=kernel.COMMAND, language="python")
 
             def __init__(self, **options: Any) -> None:
-                if os.name == "posix":  # kernels that start together can clash over ports
-                    options.update(transport="ipc", ip=os.path.join(sockets, "k"))
+                if kernel.holds_sockets(folder):  # kernels that start together can clash over ports
+                    options.update(transport="ipc", ip=os.path.join(folder, "k"))
                 super().__init__(**options)
                 execution._manager = self
 
             async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
-                await super().start_kernel(**options, env={**os.environ, **execution._environment})
+                await super().start_kernel(**options, env=environment)
 
         return Manager
 

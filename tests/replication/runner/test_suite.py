@@ -1,4 +1,5 @@
 import json
+import re
 import signal
 import time
 from pathlib import Path
@@ -6,9 +7,9 @@ from pathlib import Path
 import nbformat
 import pytest
 
-from replication.errors import Refusal
-from replication.output import Output
 from replication.papers import read_rows
+from replication.parameters import Refusal
+from replication.runner.output import Output
 
 
 def contents(folder):
@@ -135,20 +136,23 @@ def test_bare_papermill_runs_and_refuses_a_misspelt_name(suite, first_run, tmp_p
     assert "unknown parameter 'sede'. Did you mean 'seed'?" in text
 
 
-def test_nbval_catches_a_changed_number_and_a_changed_figure(suite, first_run, tmp_path):
+def test_nbval_catches_each_kind_of_change_and_names_it(suite, first_run, tmp_path):
     changes = {
-        "intact": ("", ""),
-        "number": ('rng("draw").random(1)', 'rng("draw").random(1) * 1.01'),
-        "figure": ("[0, p.slope])", "[0, p.slope * 1.01])"),
+        "intact": ("", "", ""),
+        "printed": ('rng("draw").random(1)', 'rng("draw").random(1) * 1.01', "series 'draw'"),
+        "exact": ("1 / 3", "1.001 / 3", "recorded as 0.3333333, and is now 0.3336667"),
+        "scaled": ("[0, p.slope],", "[0, p.slope * 1.05],", "recorded as 2, and is now 2.1"),
+        "dropped": ('axes.plot([0, 1], [1, 1], label="level")', "", "level: y': is recorded, and"),
+        "verdict": ('"2.0", p.slope', '"2.2", p.slope', "slope is differs, recorded as reproduced"),
     }
-    for name, change in changes.items():
+    for name, (old, new, _) in changes.items():
         notebook = nbformat.read(first_run[0] / "alpha/notebook.ipynb", as_version=4)
         for cell in notebook.cells:
-            cell.source = cell.source.replace(*change)
+            cell.source = cell.source.replace(old, new)
         nbformat.write(notebook, tmp_path / f"{name}.ipynb")
     status, text = suite.python(
         "-m", "pytest", "--nbval", "--nbval-current-env", "-q", cwd=tmp_path
     )
-    failed = [line.split()[1] for line in text.splitlines() if line.startswith("FAILED")]
     assert status == 1
-    assert failed == ["figure.ipynb::Cell", "number.ipynb::Cell"]
+    assert set(re.findall(r"^FAILED (\w+)", text, re.M)) == set(changes) - {"intact"}
+    assert all(message in text for *_, message in changes.values())

@@ -16,10 +16,10 @@ from pygments.formatters import HtmlFormatter
 from pygments.lexers import PythonLexer
 
 from replication.claims import MEANINGS, Verdict, tally
-from replication.output import SIGNATURE, read_run
-from replication.papers import Paper, all_papers, read_rows
+from replication.papers import Paper, all_papers, read_rows, read_run
 from replication.text import TEMPLATES, slug
 
+SIGNATURE = "Written by cv-replicate"
 _MATHJAX = "sphinx-mathjax-offline/static/mathjax/tex-svg-full.js"
 
 

@@ -1,31 +1,51 @@
 """A table as the reader sees it, rounded, and as it is stored, in full."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from replication.text import TEMPLATES, Format, spreadsheet
+from replication.figures import Series, Tolerance
+from replication.text import TEMPLATES, Bounded, Format, spreadsheet
 
 
 @dataclass(frozen=True)
 class Table:
+    """`frame` is stored and recorded. Readers see it, or a coarser version, `shown`."""
+
     name: str
     caption: str
     frame: pd.DataFrame
-    shown: pd.DataFrame
-    formats: Mapping[str, Format]
+    formats: Mapping[str, Format] = field(default_factory=dict)
+    shown: pd.DataFrame | None = None
+    tolerances: Mapping[str, Tolerance] = field(default_factory=dict)
+
+    def series(self) -> dict[str, Series]:
+        """Each column, for the record. A size that is shown as a bound counts as that bound."""
+        found = {}
+        for column, cells in self.frame.items():
+            name, form = str(column), self.formats.get(str(column))
+            if not pd.api.types.is_numeric_dtype(cells):
+                found[name] = Series(words=tuple(_show(cell, form) for cell in cells))
+                continue
+            values = cells.to_numpy(dtype=float, na_value=np.nan)
+            if isinstance(form, Bounded):
+                values = np.where(np.abs(values) < form.floor, form.floor, values)
+                values = values.clip(-form.ceiling, form.ceiling)
+            found[name] = Series(values, self.tolerances.get(name, Tolerance()))
+        return found
 
     def rounded(self) -> pd.DataFrame:
+        shown = self.frame if self.shown is None else self.shown
         return pd.DataFrame(
             {
                 str(column).replace("_", " "): [
                     _show(value, self.formats.get(str(column))) for value in values
                 ]
-                for column, values in self.shown.items()
+                for column, values in shown.items()
             }
         )
 

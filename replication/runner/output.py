@@ -1,28 +1,17 @@
 """The output folder. A paper's results are replaced whole or not at all, and files that the
 runner did not write are never removed."""
 
-import json
 import os
 import shutil
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 from filelock import FileLock, Timeout
 
-from replication.errors import Refusal
-
-SIGNATURE = "Written by cv-replicate"
-
-
-def read_run(folder: Path) -> dict[str, Any]:
-    """The run.json in a paper's folder, or nothing if the runner wrote none there."""
-    with suppress(OSError, ValueError):
-        run = json.loads((folder / "run.json").read_text("utf-8"))
-        if isinstance(run, dict) and {"format", "files"} <= run.keys():
-            return run
-    return {}
+from replication.papers import read_run
+from replication.parameters import Refusal
+from replication.site.report import SIGNATURE
 
 
 def files_in(folder: Path) -> list[str]:

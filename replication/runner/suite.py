@@ -5,6 +5,7 @@ import logging
 import os
 import platform
 import re
+import signal
 import sys
 import time
 from collections.abc import Mapping
@@ -15,13 +16,12 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from replication import report
 from replication.claims import tally
-from replication.errors import Refusal
-from replication.execute import CellFailure, Execution
-from replication.output import Output, files_in
 from replication.papers import Paper, read_rows
-from replication.parameters import BaseParameters
+from replication.parameters import BaseParameters, Refusal
+from replication.runner.execute import CellFailure, Execution
+from replication.runner.output import Output, files_in
+from replication.site import report
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,22 @@ class Outcome:
     summary: str
 
 
-def run(
+def replicate(jobs: Mapping[Paper, BaseParameters], folder: Path, *, accept: bool = False) -> int:
+    """Run the papers, say how each ended, and return the exit status."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    outcomes, interrupted = _run(jobs, folder.expanduser(), accept=accept)
+    for outcome in outcomes:
+        stream = sys.stdout if outcome.succeeded else sys.stderr
+        print(f"{outcome.paper.name:<20} {outcome.summary}", file=stream, flush=True)
+    if any(outcome.succeeded for outcome in outcomes):
+        print(f"Tables, figures and notebooks are in {folder}. Open {folder / 'index.html'}.")
+    if all(outcome.succeeded for outcome in outcomes):
+        return 0
+    print("Earlier output of the papers that failed is untouched.", file=sys.stderr)
+    return 130 if interrupted else 1
+
+
+def _run(
     jobs: Mapping[Paper, BaseParameters], folder: Path, *, accept: bool = False
 ) -> tuple[list[Outcome], bool]:
     """The outcome for each paper, and whether the run was interrupted."""
@@ -86,9 +101,6 @@ class _Task:
             "CV_REPLICATION_OUT": str(self._staged),
             "CV_REPLICATION_ACCEPT": "1" if accept else "",
             "CV_REPLICATION_CORES": "" if "workers" in self._given else str(cores),
-            # Threads would compete with the other notebooks, and reorder sums.
-            "OMP_NUM_THREADS": "1",
-            "OPENBLAS_NUM_THREADS": "1",
         }
         self.execution = Execution(paper.notebook, environment, lambda _: self.bar.update())
 

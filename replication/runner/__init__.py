@@ -1,0 +1,1 @@
+"""Executing the notebooks, storing their output, and holding it to the record."""

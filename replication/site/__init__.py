@@ -1,0 +1,1 @@
+"""What readers see: tables, the HTML report and the generated docs."""

@@ -1,0 +1,66 @@
+"""A reader's own set-up changes nothing, under the runner or under nbval."""
+
+import os
+import shutil
+
+import pytest
+
+from replication.runner import kernel
+
+CRASH = "import os; os._exit(3)\n"
+
+
+@pytest.fixture(params=["personal settings", "awkward folders"])
+def setup(request, tmp_path):
+    if request.param == "awkward folders":
+        scratch = tmp_path / ("ü" * 60)
+        scratch.mkdir()
+        (tmp_path / "file").touch()
+        homes = ["HOME", "XDG_CONFIG_HOME", "XDG_CACHE_HOME", "XDG_DATA_HOME", "XDG_RUNTIME_DIR"]
+        return {"TMPDIR": str(scratch), **dict.fromkeys(homes, str(tmp_path / "file/home"))}
+    files = {
+        ".ipython/profile_default/startup/00.py": CRASH,
+        ".ipython/profile_default/ipython_config.py": CRASH,
+        ".ipython/profile_default/ipython_kernel_config.py": CRASH,
+        ".jupyter/jupyter_config.py": CRASH,
+        "startup.py": CRASH,
+        ".config/matplotlib/matplotlibrc": "text.usetex: True\nno.such.key: 1\n",
+        "matplotlibrc": "savefig.dpi: 20\nbackend: nonsense\n# Latin-1: \xe9\n",
+    }
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text, "latin-1")
+    return {
+        "HOME": str(tmp_path),
+        "IPYTHONDIR": str(tmp_path / ".ipython"),
+        "JUPYTER_CONFIG_DIR": str(tmp_path / ".jupyter"),
+        "PYTHONSTARTUP": str(tmp_path / "startup.py"),
+        "MATPLOTLIBRC": str(tmp_path / ".config/matplotlib/matplotlibrc"),
+        "MPLBACKEND": "nonsense",
+        "CV_REPLICATION_OUT": str(tmp_path / "stray"),
+    }
+
+
+def test_the_runner_writes_the_same_notebook(suite, first_run, setup, tmp_path):
+    status, text = suite.replicate("alpha", cwd=tmp_path, **setup)
+    assert status == 0, text
+    name = "alpha/notebook.ipynb"
+    assert (tmp_path / "build" / name).read_bytes() == (first_run[0] / name).read_bytes()
+
+
+def test_nbval_passes(suite, first_run, setup, tmp_path):
+    shutil.copy(suite.root / "notebooks/conftest.py", tmp_path)
+    shutil.copy(first_run[0] / "alpha/notebook.ipynb", tmp_path)
+    nbval = ["-m", "pytest", "-q", "--nbval", "--nbval-current-env", "notebook.ipynb"]
+    status, text = suite.python(*nbval, cwd=tmp_path, **setup)
+    assert status == 0, text
+    assert not (tmp_path / "stray").exists()
+
+
+def test_with_no_short_folder_to_write_to_the_kernel_uses_ports(monkeypatch, tmp_path):
+    (long := tmp_path / ("x" * 100)).mkdir()
+    monkeypatch.setattr("tempfile.tempdir", str(long))
+    monkeypatch.setattr(os, "access", lambda *_: False)
+    with kernel.private_folder() as folder:
+        assert os.path.isdir(folder)
+        assert not kernel.holds_sockets(folder)
