@@ -40,7 +40,7 @@ replicate: $(READY)
 	@set -f; $(BIN)/cv-replicate $${PARAMS:+"--file=$$PARAMS"} $${OUT:+"--out=$$OUT"} $$PAPER
 
 test: $(READY)
-	$(ONE_THREAD) $(NBVAL) tests
+	$(ONE_THREAD) $(NBVAL) tests cvlib
 
 # One after another, even under make -j: each already fills two cores.
 portability: $(READY)
@@ -53,13 +53,14 @@ nbval-%: $(READY)
 lowest: $(READY)
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
 	$(BIN)/uv pip install --quiet --python $(LOWEST)/bin/python --resolution lowest-direct -e ".[dask,test]"
-	$(ONE_THREAD) $(LOWEST)/bin/python -m pytest -q -n 2 tests/cvlib
+	$(ONE_THREAD) $(LOWEST)/bin/python -m pytest -q -n 2 tests/cvlib cvlib
 	set -f; $(LOWEST)/bin/cv-replicate --out $(LOWEST)/build $$PAPER
 
 lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/python -m mypy
+	$(BIN)/lint-imports --no-cache
 
 refresh: $(READY)
 	@set -f; $(BIN)/python -m replication.runner.refresh $(if $(ACCEPT),--accept) $$PAPER

@@ -12,6 +12,7 @@ dependencies:
       - hatchling==1.33.0
       - highspy==1.16.1
       - hypothesis==6.177.1
+      - import-linter==2.18
       - ipykernel==7.4.0
       - ipython==9.19.1
       - jinja2==3.1.6
@@ -25,6 +26,7 @@ dependencies:
       - numba==0.68.1
       - numpy==2.4.6
       - pandas==3.1.2
+      - pandas-stubs==3.1.2.261202
       - papermill==2.7.0
       - pydantic==2.14.4
       - pygments==2.21.0
@@ -34,6 +36,7 @@ dependencies:
       - quantecon==0.11.4
       - ruff==0.17.8
       - scipy==1.17.1
+      - scipy-stubs==1.17.1.5
       - simpy==4.1.2
       - sphinx-mathjax-offline==0.0.2
       - tqdm==4.70.2

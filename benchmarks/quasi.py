@@ -13,7 +13,7 @@ import pandas as pd
 
 import cvlib
 from benchmarks.timing import best_times
-from replication.emsermann_simon2002 import applications
+from replication.emsermann_simon2002.model import applications
 
 RATING, SECONDS, RUNS = 0.6, 1.0, 7
 

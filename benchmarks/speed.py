@@ -58,7 +58,7 @@ def simulation() -> list[Row]:
         ("dense, 200 states", dense(), 5),
         ("sparse, 10⁵ states", scattered(), 2),
     ]:
-        rival = quantecon.MarkovChain(sparse.csr_matrix(P) if sparse.issparse(P) else P)
+        rival = quantecon.MarkovChain(P if isinstance(P, np.ndarray) else sparse.csr_matrix(P))
         ours, theirs = best_times(
             _run(P, steps), partial(rival.simulate_indices, steps, 0), rounds=3
         )

@@ -1,4 +1,16 @@
-"""Control variates: a more precise simulation for the same work."""
+"""Control variates: a more precise simulation for the same work.
+
+If a control C has a known mean, then X − β(C − E C) has the mean of X for any β. The best β is
+the regression of X on C, and it leaves the fraction 1 − R² of the variance.
+
+Every method here cuts its output into nearly independent *blocks*: replications, regenerative
+cycles or batches. A block holds a sum Y for the target, a sum C for each centred control, and a
+duration τ. The estimate is
+
+    (ΣY − β·ΣC) / Στ,
+
+with β from least squares on the blocks.
+"""
 
 from cvlib import adaptive, markov, quasi, regeneration, small_sample
 from cvlib._blocks import Batches, Cycles

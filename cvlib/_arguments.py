@@ -4,16 +4,16 @@ import math
 from collections.abc import Callable, Collection, Iterable
 from itertools import islice
 from numbers import Real
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from cvlib._types import Seed
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Function = TypeVar("Function", bound=Callable[..., object])
 
 
-def whole_number(value: Any, name: str, *, least: int = 1, most: float = 1e12) -> int:
+def whole_number(value: object, name: str, *, least: int = 1, most: float = 1e12) -> int:
     """Return `value` as an int. A float such as 1e6 is welcome."""
     if isinstance(value, bool) or not isinstance(value, Real) or value % 1 != 0:
         raise ValueError(f"{name} must be a whole number, not {value!r}.")
@@ -26,7 +26,7 @@ def whole_number(value: Any, name: str, *, least: int = 1, most: float = 1e12) -
 
 
 def real_number(
-    value: Any,
+    value: object,
     name: str,
     *,
     above: float = -math.inf,
@@ -46,13 +46,13 @@ def real_number(
     return number
 
 
-def one_of(value: Any, name: str, options: Collection[str]) -> str:
+def one_of(value: object, name: str, options: Collection[str]) -> str:
     if not isinstance(value, str) or value not in options:
         raise ValueError(f"{name} must be one of {listing(options)}, not {value!r}.")
     return value
 
 
-def function(value: Function, name: str, signature: str) -> Function:
+def function(value: Function | None, name: str, signature: str) -> Function:
     if not callable(value):
         raise ValueError(f"{name} must be a function of {signature}, not {type(value).__name__}.")
     return value
@@ -67,11 +67,11 @@ def generator(rng: Seed) -> np.random.Generator:
         ) from None
 
 
-def shown(label: Any) -> str:
+def shown(label: object) -> str:
     """A label as its owner would type it: 3, not np.int64(3)."""
     return repr(label.item() if isinstance(label, np.generic) else label)
 
 
-def listing(labels: Iterable[Any], most: int = 8) -> str:
+def listing(labels: Iterable[object], most: int = 8) -> str:
     first = [shown(label) for label in islice(labels, most + 1)]
     return ", ".join(first[:most]) + (", ..." if len(first) > most else "")

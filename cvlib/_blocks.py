@@ -2,9 +2,10 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Protocol, runtime_checkable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cvlib._arguments import whole_number
 from cvlib._inputs import as_array, read_vector
@@ -18,13 +19,48 @@ _TIMES_PER_BATCH = 20  # leaves the variance about 2.5% low on an AR(1) process
 _FEWEST_TIMES_PER_BATCH = 6
 
 
+@runtime_checkable
+class Partition(Protocol):
+    """A way to join the rows of a run into blocks: `Batches` or `Cycles`."""
+
+    def _cut(self, sums: BlockSums) -> BlockSums: ...
+
+
+Blocks = Partition | None
+
+
 @dataclass(frozen=True)
 class Batches:
     """Cut one run into consecutive batches of nearly equal size.
 
-    With no `count`, each batch spans 20 autocorrelation times, taking the longest among
-    the target, the controls and the controlled residual. That gives at most about 200
-    batches; there are at least 20, and at least four for each estimated quantity.
+    Parameters
+    ----------
+    count
+        How many batches. By default each spans 20 autocorrelation times, taking the longest among
+        the target, the controls and the controlled residual. That gives at most about 200 batches;
+        there are at least 20, and at least four for each estimated quantity.
+
+    Notes
+    -----
+    Batch means that span many autocorrelation times are nearly independent, so the variance of the
+    run's mean is about var(batch means)/count. The autocorrelation time is 1 + 2Σρₖ, summed by
+    Geyer's initial positive sequence.
+
+    References
+    ----------
+    Kim and Henderson (2007), "Non-linear Control Variates for Regenerative Steady-State
+    Simulation", which proposes batches in place of cycles in Section 7.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import cvlib
+    >>> from scipy.signal import lfilter
+    >>> rng = np.random.default_rng(1)
+    >>> x = lfilter([1], [1, -0.9], rng.standard_normal(10**6))  # standard error 0.01
+    >>> estimate = cvlib.control_variates(x, blocks=cvlib.Batches())
+    >>> print(f"{estimate.value:.3f} ± {estimate.standard_error:.3f}")
+    -0.002 ± 0.009
     """
 
     count: int | None = None
@@ -60,13 +96,37 @@ class Batches:
 class Cycles:
     """Cut one run at its regeneration times.
 
-    `starts` holds the position of each cycle's first observation, or is a mask that is
-    true there. What precedes the first start or follows the last is no whole cycle and
-    is left out; end `starts` with the run's length if its last cycle is complete.
-    With `one_dependent`, the variance allows for correlation between adjacent cycles.
+    Parameters
+    ----------
+    starts
+        The position of each cycle's first observation, or a mask that is true there. What precedes
+        the first start or follows the last is no whole cycle and is left out; end `starts` with the
+        run's length if its last cycle is complete.
+    one_dependent
+        Whether the variance allows for correlation between adjacent cycles.
+
+    Notes
+    -----
+    With Y the total over a cycle and τ its length, the mean is r = ΣY/Στ, and its variance is about
+    Σ(Y − rτ)²/(Στ)².
+
+    References
+    ----------
+    Kim and Henderson (2007), "Non-linear Control Variates for Regenerative Steady-State
+    Simulation", Section 2.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import cvlib
+    >>> chain = cvlib.MarkovChain([[0.9, 0.1], [0.3, 0.7]])
+    >>> path = chain.simulate(100_000, rng=1)  # a quarter of the time in state 1
+    >>> estimate = cvlib.control_variates(path, blocks=cvlib.Cycles(path == 0))
+    >>> print(f"{estimate.value:.3f} ± {estimate.standard_error:.3f}")
+    0.253 ± 0.003
     """
 
-    starts: Any
+    starts: ArrayLike
     one_dependent: bool = field(default=False, kw_only=True)
 
     def _positions(self, rows: int) -> Array:
@@ -89,28 +149,27 @@ class Cycles:
                 )
         return starts.astype(np.int64)
 
-    def _count(self, rows: int) -> int:
-        return max(len(self._positions(rows)) - 1, 0)
-
-    def _edges(self, rows: int) -> Array:
-        if len(starts := self._positions(rows)) < 3:
-            raise ValueError(
-                f"Too few cycles: starts marks {max(len(starts) - 1, 0)} complete, and at least "
-                "2 are needed. Run longer, regenerate more often, or use Batches()."
-            )
-        return starts
-
     def _cut(self, sums: BlockSums) -> BlockSums:
-        cycles = sums.merged(self._edges(len(sums)))
+        cycles = sums.merged(cycle_edges(self, len(sums)))
         return replace(cycles, one_dependent=self.one_dependent)
 
 
-Blocks = Batches | Cycles | None
+def count_cycles(cycles: Cycles, rows: int) -> int:
+    return max(len(cycles._positions(rows)) - 1, 0)
+
+
+def cycle_edges(cycles: Cycles, rows: int) -> Array:
+    if len(starts := cycles._positions(rows)) < 3:
+        raise ValueError(
+            f"Too few cycles: starts marks {max(len(starts) - 1, 0)} complete, and at least "
+            "2 are needed. Run longer, regenerate more often, or use Batches()."
+        )
+    return starts
 
 
 def cut(sums: BlockSums, blocks: Blocks) -> BlockSums:
     """Apply the user's choice of blocks; None takes each row as an independent replication."""
-    if blocks is not None and not isinstance(blocks, Batches | Cycles):
+    if blocks is not None and not isinstance(blocks, Partition):
         raise ValueError(f"blocks must be None, Batches() or Cycles(starts), not {blocks!r}.")
     sums = sums if blocks is None else blocks._cut(sums)
     require_blocks(sums, "rows" if blocks is None else type(blocks).__name__.lower())

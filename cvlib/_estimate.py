@@ -6,19 +6,30 @@ import warnings
 from contextvars import ContextVar
 from dataclasses import dataclass
 from inspect import currentframe
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import pandas as pd
 from scipy.special import stdtrit
 
 from cvlib._arguments import real_number
+from cvlib._types import Labelled
 
 # False inside a study that counts the warnings on its estimates instead of printing them.
 RAISE_WARNINGS: ContextVar[bool] = ContextVar("raise_warnings", default=True)
 
 
 class ReliabilityWarning(UserWarning):
-    """The result may mislead. The message says why, and what to do."""
+    """The result may mislead. The message says why, and what to do.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import cvlib
+    >>> with warnings.catch_warnings(action="ignore", category=cvlib.ReliabilityWarning):
+    ...     estimate = cvlib.control_variates([1.0, 2.0, 4.0])
+    >>> estimate.warnings[0].partition(":")[0]
+    'Too few blocks'
+    """
 
 
 class Interval(NamedTuple):
@@ -48,13 +59,29 @@ class Estimate:
         Remarks that leave the interval sound, such as a dropped control.
     warnings
         The text of each `ReliabilityWarning` that this estimate raised.
+
+    Notes
+    -----
+    The interval is value ± t × standard_error, with t the quantile of Student's distribution.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import cvlib
+    >>> u = np.random.default_rng(1).random(10_000)
+    >>> estimate = cvlib.control_variates(np.exp(u), u, 0.5)
+    >>> low, high = estimate.confidence_interval()
+    >>> print(f"{low:.3f} to {high:.3f}")
+    1.718 to 1.720
+    >>> estimate.runs_needed(0.001)
+    5317
     """
 
     value: float
     standard_error: float
     plain_value: float
     plain_standard_error: float
-    coefficients: Any
+    coefficients: Labelled
     degrees_of_freedom: float
     observations: int
     blocks: int
@@ -81,7 +108,7 @@ class Estimate:
             raise ValueError(f"half_width {half_width:g} is out of any run's reach. Widen it.")
         return max(0, math.ceil(self.observations * shrink**2) - self.observations)
 
-    def to_row(self, level: float = 0.95) -> dict[str, Any]:
+    def to_row(self, level: float = 0.95) -> dict[str, float | str]:
         """The estimate as a table row: ``pandas.DataFrame([e.to_row() for e in estimates])``."""
         return {
             "value": self.value,

@@ -76,7 +76,7 @@ def infer(
     )
 
 
-def parts(estimate: Estimate, **changes: Any) -> dict[str, Any]:
+def parts(estimate: Estimate, **changes: object) -> dict[str, Any]:
     """The fields of an `Estimate`, from which to build a richer one."""
     return {field.name: getattr(estimate, field.name) for field in fields(Estimate)} | changes
 

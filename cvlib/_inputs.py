@@ -4,13 +4,13 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from cvlib._arguments import listing, shown
-from cvlib._types import Array
+from cvlib._types import Array, ByLabel, Labelled
 
 
 @dataclass(frozen=True)
@@ -29,12 +29,12 @@ class Table:
     def matrix(self) -> Array:
         return np.array(self.columns, dtype=float).reshape(len(self.columns), self.rows).T
 
-    def named(self, values: Array, first: int = 0) -> Any:
+    def named(self, values: Labelled, first: int = 0) -> Labelled:
         """`values`, one for each column from `first` on, as a Series if the columns have names."""
         return pd.Series(values, index=self.names[first:]) if self.names else values
 
 
-def read_table(data: Any, argument: str) -> Table:
+def read_table(data: object, argument: str) -> Table:
     """Read an array, list of rows, Series, DataFrame, list of Series or mapping of columns."""
     if isinstance(data, pd.Series):
         names = None if data.name is None else [data.name]
@@ -59,14 +59,14 @@ def read_table(data: Any, argument: str) -> Table:
     return Table(argument, columns, len(array))
 
 
-def read_column(data: Any, argument: str) -> Table:
+def read_column(data: object, argument: str) -> Table:
     table = read_table(data, argument)
     if len(table.columns) != 1:
         raise ValueError(f"{argument} must be one column, not {len(table.columns)}. Select one.")
     return table
 
 
-def read_vector(data: Any, argument: str, length: int | None = None) -> Array:
+def read_vector(data: object, argument: str, length: int | None = None) -> Array:
     """One finite float column, of the given length if there is one."""
     values = np.asarray(read_column(data, argument).columns[0], dtype=float)
     if length is not None and len(values) != length:
@@ -97,7 +97,7 @@ def check_paired(first: Table, *others: Table) -> None:
             )
 
 
-def read_means(means: Any, controls: Table) -> Array:
+def read_means(means: ArrayLike | ByLabel, controls: Table) -> Array:
     """The known mean of each control. Means that have names are matched by name."""
     count = len(controls.columns)
     if isinstance(means, pd.Series):
@@ -121,7 +121,7 @@ def read_means(means: Any, controls: Table) -> Array:
     return read_vector(pd.Series([means[name] for name in names], index=names), "means")
 
 
-def as_array(data: Any, argument: str) -> Array:
+def as_array(data: object, argument: str) -> Array:
     if isinstance(data, np.ma.MaskedArray):
         return np.ma.filled(data.astype(float), np.nan)
     try:
@@ -132,11 +132,11 @@ def as_array(data: Any, argument: str) -> Array:
     return np.asarray(data, dtype=object) if array.dtype.kind in "US" else array
 
 
-def _is_scalar(value: Any) -> bool:
+def _is_scalar(value: ArrayLike) -> bool:
     return not isinstance(value, list | tuple) and np.ndim(value) == 0
 
 
-def _from_columns(pairs: list[tuple[Hashable, Any]], argument: str, rows: int = 0) -> Table:
+def _from_columns(pairs: list[tuple[Hashable, object]], argument: str, rows: int = 0) -> Table:
     names = [name for name, _ in pairs]
     if repeated := {name for name in names if names.count(name) > 1}:
         raise ValueError(f"{argument} has two columns named {listing(repeated)}. Rename one.")
@@ -155,7 +155,7 @@ def _all_finite(array: Array) -> bool:
         return bool(np.isfinite(array.sum()))
 
 
-def _numeric(column: Any, place: str) -> Array:
+def _numeric(column: Array | pd.Series, place: str) -> Array:
     values = np.asarray(column)
     if _all_finite(values):
         return values

@@ -1,9 +1,9 @@
 """Linear controls for output already in hand."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cvlib._arguments import shown
 from cvlib._blocks import Blocks, cut
@@ -11,18 +11,23 @@ from cvlib._estimate import Estimate, announced
 from cvlib._inference import announce_dropped, infer, parts
 from cvlib._inputs import Table, check_paired, read_column, read_means, read_table
 from cvlib._sums import BlockSums
-from cvlib._types import Array
+from cvlib._types import Array, ByLabel, Columns, Labelled
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class WeightedEstimate(Estimate):
     """An `Estimate` from `multiple_estimates`. The `weights` on the columns sum to 1."""
 
-    weights: Any
+    weights: Labelled
 
 
 def control_variates(
-    x: Any, controls: Any = None, means: Any = None, *, blocks: Blocks = None, durations: Any = None
+    x: ArrayLike,
+    controls: Columns | None = None,
+    means: ArrayLike | ByLabel | None = None,
+    *,
+    blocks: Blocks = None,
+    durations: ArrayLike | None = None,
 ) -> Estimate:
     """Estimate the mean of `x`, helped by `controls` whose `means` are known.
 
@@ -41,7 +46,37 @@ def control_variates(
     durations
         How long each observation held, for a time average in continuous time.
 
+    Returns
+    -------
+    Estimate
+        The controlled mean, its standard error, and what the controls gained.
+
+    Notes
+    -----
+    The estimate is
+
+        mean(x) − β·(mean(controls) − means),
+
+    where β is the least-squares regression of x on the controls, over the blocks. With squared
+    multiple correlation R², it has 1 − R² times the plain average's variance.
+
     Constant and collinear controls are dropped, with a `UserWarning` and a note.
+
+    References
+    ----------
+    Glynn and Iglehart (1989), "The Optimal Linear Combination of Control Variates in the Presence
+    of Asymptotically Negligible Bias", Section 2.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import cvlib
+    >>> u = np.random.default_rng(1).random(10_000)
+    >>> estimate = cvlib.control_variates(np.exp(u), controls=u, means=0.5)  # e − 1
+    >>> print(f"{estimate.value:.4f} ± {estimate.standard_error:.4f}")
+    1.7187 ± 0.0006
+    >>> round(estimate.variance_reduction)
+    61
     """
     target = read_column(x, "x")
     if (controls is None) != (means is None):
@@ -56,11 +91,43 @@ def control_variates(
     return announced(replace(estimate, coefficients=table.named(estimate.coefficients)))
 
 
-def multiple_estimates(z: Any, *, blocks: Blocks = None, durations: Any = None) -> WeightedEstimate:
+def multiple_estimates(
+    z: Columns, *, blocks: Blocks = None, durations: ArrayLike | None = None
+) -> WeightedEstimate:
     """Combine columns that share one unknown mean, with the weights of least variance.
 
-    The first column is the plain estimate. The controls are each later column minus the
-    first, which have mean zero. `blocks` and `durations` are as in `control_variates`.
+    Parameters
+    ----------
+    z
+        One row for each observation and one column for each estimate. The first column is the plain
+        one.
+    blocks, durations
+        As in `control_variates`.
+
+    Returns
+    -------
+    WeightedEstimate
+        An `Estimate` with the `weights`, which sum to 1.
+
+    Notes
+    -----
+    With Σ the columns' covariance and e a vector of ones, the weights are Σ⁻¹e / eᵀΣ⁻¹e. Σ is never
+    formed: each later column minus the first is a control of mean zero.
+
+    References
+    ----------
+    Heidelberger (1977), "Variance Reduction Techniques for the Simulation of Markov Processes".
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import cvlib
+    >>> u = np.random.default_rng(1).random(10_000)
+    >>> estimate = cvlib.multiple_estimates({"u": np.exp(u), "1 − u": np.exp(1 - u)})
+    >>> print(f"{estimate.value:.4f} ± {estimate.standard_error:.4f}")
+    1.7188 ± 0.0006
+    >>> estimate.weights.round(2).tolist()
+    [0.5, 0.5]
     """
     table = read_table(z, "z")
     if len(table.columns) < 2:
@@ -82,7 +149,7 @@ def _fit(sums: BlockSums, blocks: Blocks, labels: list[str]) -> Estimate:
     return announce_dropped(infer(cut(sums, blocks), labels))
 
 
-def _read_durations(durations: Any, *tables: Table) -> Array | None:
+def _read_durations(durations: ArrayLike | None, *tables: Table) -> Array | None:
     if durations is None:
         check_paired(*tables)
         return None

@@ -8,7 +8,7 @@ from concurrent.futures import Executor, Future
 from contextlib import closing
 from contextvars import ContextVar, copy_context
 from functools import partial
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from tqdm import tqdm
@@ -34,7 +34,7 @@ def chunk_sizes(total: int, largest: int) -> list[int]:
     return np.diff(even_edges(total, -(-total // largest))).tolist()
 
 
-def check_executor(executor: Any) -> None:
+def check_executor(executor: object) -> None:
     if executor is not None and not isinstance(executor, Executor):
         raise ValueError(
             f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}. "
@@ -43,7 +43,7 @@ def check_executor(executor: Any) -> None:
 
 
 def ordered_map(
-    function: Callable[..., T], tasks: Iterable[tuple[Any, ...]], executor: Executor | None
+    function: Callable[..., T], tasks: Iterable[tuple[object, ...]], executor: Executor | None
 ) -> Generator[T, None, None]:
     """Yield `function(*task)` in task order. Closing it cancels what has not started."""
     check_executor(executor)
@@ -84,7 +84,7 @@ def progress_bar(total: float, unit: str, progress: bool | None) -> tqdm:
 
 def map_chunks(
     function: Callable[..., T],
-    tasks: Iterable[tuple[Any, ...]],
+    tasks: Iterable[tuple[object, ...]],
     sizes: list[int],
     unit: str,
     executor: Executor | None,
@@ -113,8 +113,40 @@ def rerun(
 ) -> list[T]:
     """Call `experiment(rng)` `runs` times with independent generators, and list the results.
 
-    Run i gets the same generator whatever `runs` and `executor` are. With ``warn=False``
-    estimators raise no warnings, and each `Estimate` still records its own.
+    Parameters
+    ----------
+    experiment
+        A function of a `numpy.random.Generator`. A process pool must be able to pickle it.
+    runs
+        How many calls to make.
+    warn
+        If false, estimators raise no warnings, and each `Estimate` still records its own.
+    rng
+        A seed or a `numpy.random.Generator`.
+    executor
+        Runs chunks of the work. The result is the same, bit for bit, with any or none.
+    progress
+        Whether to show a bar. By default it is shown where a person is watching.
+
+    Returns
+    -------
+    list
+        The results, in order.
+
+    Notes
+    -----
+    The generators are spawned from one `numpy.random.SeedSequence`. Run i gets the same one
+    whatever `runs` and `executor` are.
+
+    Examples
+    --------
+    >>> import cvlib
+    >>> def throw(rng):
+    ...     return int(rng.integers(1, 7))
+    >>> cvlib.rerun(throw, 5, rng=1)
+    [1, 5, 1, 2, 2]
+    >>> cvlib.rerun(throw, 3, rng=1)
+    [1, 5, 1]
     """
     runs = whole_number(runs, "runs", most=1e7)
     supply = seeds(rng)

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from cvlib._blocks import Blocks, Cycles, cut
+from cvlib._blocks import Blocks, Cycles, cut, cycle_edges
 from cvlib._sums import BlockSums, even_edges
 from cvlib._types import Array
 
@@ -20,7 +20,7 @@ class VarianceForm:
         self._edges: Array | None = None
         self.blocks = covered = len(x)
         if isinstance(blocks, Cycles):
-            self._edges = blocks._edges(len(x))
+            self._edges = cycle_edges(blocks, len(x))
             self.blocks, covered = len(self._edges) - 1, self._edges[-1] - self._edges[0]
         elif blocks is not None or len(x) < 2:
             self.blocks = len(cut(BlockSums.of_observations([x], np.empty(0)), blocks))

@@ -7,15 +7,16 @@ gives cycles that are 1-dependent: only neighbours are correlated.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cvlib._arguments import function, generator
 from cvlib._blocks import Cycles
 from cvlib._estimate import warn
 from cvlib._inputs import as_array, check_paired, read_column, read_table, read_vector
-from cvlib._types import Array, Seed
+from cvlib._types import Array, Columns, Seed
 from cvlib._variance_form import VarianceForm
 
 __all__ = ["split", "variance"]
@@ -29,17 +30,54 @@ class Variance(NamedTuple):
 
 
 def split(
-    path: Any,
-    density: Callable[[Any, Any], Any],
-    minorant: Callable[[Any, Any], Any],
+    path: ArrayLike,
+    density: Callable[[Array, Array], ArrayLike],
+    minorant: Callable[[Array, Array], ArrayLike],
     *,
     rng: Seed = None,
 ) -> Array:
     """The positions in `path` at which cycles begin, ready for `Cycles`.
 
-    ``density(x, y)`` is p(x, y) and ``minorant(x, y)`` is s(x)ν(y). Each is called once, with
-    the states before and after every step. The minorant must be such a product, which no
-    check can confirm. Use other random numbers here than those that made the path.
+    Parameters
+    ----------
+    path
+        The states, one in each row.
+    density, minorant
+        ``density(x, y)`` is p(x, y) and ``minorant(x, y)`` is s(x)ν(y). Each is called once, with
+        the states before and after every step. The minorant must be such a product, which no check
+        can confirm.
+    rng
+        A seed or a generator. Use other random numbers than those that made the path.
+
+    Returns
+    -------
+    ndarray
+        The increasing positions.
+
+    Notes
+    -----
+    After a step from x to y, a cycle begins at y with probability s(x)ν(y)/p(x, y).
+
+    References
+    ----------
+    Kim and Henderson (2007), "Non-linear Control Variates for Regenerative Steady-State
+    Simulation", Section 6.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import cvlib
+    >>> from scipy.signal import lfilter
+    >>> rng = np.random.default_rng(1)
+    >>> x = lfilter([1], [1, -0.5], rng.standard_normal(100_000))
+    >>> starts = cvlib.regeneration.split(
+    ...     x,
+    ...     density=lambda x, y: np.exp(-((y - 0.5 * x) ** 2) / 2),
+    ...     minorant=lambda x, y: (abs(x) <= 1) * np.exp(-((abs(y) + 0.5) ** 2) / 2),
+    ...     rng=rng,
+    ... )
+    >>> round(len(starts) / len(x), 2)  # regenerations a step
+    0.38
     """
     states = as_array(path, "path")
     if states.ndim == 0 or len(states) < 2:
@@ -56,12 +94,47 @@ def split(
     return np.flatnonzero(generator(rng).random(len(whole)) * whole < part) + 1
 
 
-def variance(x: Any, cycles: Cycles, *, jacobian: Any = None) -> Variance:
+def variance(x: ArrayLike, cycles: Cycles, *, jacobian: Columns | None = None) -> Variance:
     """Estimate the limit of n × the variance of the mean of `x`, from its `cycles`.
 
-    For ``Cycles(starts, one_dependent=True)`` this is estimator (4) of Kim and Henderson
-    (2007). If `x` depends on parameters, `jacobian` holds its derivative in each, one in each
-    column, and the result has the gradient too.
+    Parameters
+    ----------
+    x
+        One value for each step.
+    cycles
+        `Cycles` of the same run.
+    jacobian
+        If `x` depends on parameters, its derivative in each, one in each column.
+
+    Returns
+    -------
+    Variance
+        The `value`, and its `gradient` if there is a `jacobian`.
+
+    Notes
+    -----
+    With Zₖ the centred sum over cycle k, independent cycles give ΣZₖ²/n. ``Cycles(starts,
+    one_dependent=True)`` gives
+
+        Σ(Zₖ² + 2 Zₖ Zₖ₊₁) / n,
+
+    which can be negative.
+
+    References
+    ----------
+    Kim and Henderson (2007), "Non-linear Control Variates for Regenerative Steady-State
+    Simulation", equation (4).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import cvlib
+    >>> chain = cvlib.MarkovChain([[0.9, 0.1], [0.3, 0.7]])
+    >>> path = chain.simulate(10**6, rng=1)
+    >>> round(cvlib.regeneration.variance(path, cvlib.Cycles(path == 0)).value, 2)
+    0.75
+    >>> round(chain.asymptotic_variance([0, 1]), 2)
+    0.75
     """
     if not isinstance(cycles, Cycles):
         raise ValueError(f"cycles must be Cycles(starts), not {type(cycles).__name__}.")

@@ -111,8 +111,9 @@ def assign(papers: Sequence[Paper], given: Mapping[str, Any]) -> dict[Paper, Bas
 
 
 def published(module_file: str) -> dict[str, Any]:
-    """The printed values in the published.toml beside a module, as text with every digit."""
-    return tomllib.loads(Path(module_file).with_name("published.toml").read_text("utf-8"))
+    """The printed values of the paper that a module belongs to, as text with every digit."""
+    files = [folder / "published.toml" for folder in Path(module_file).parents]
+    return tomllib.loads(next(filter(Path.exists, files), files[0]).read_text("utf-8"))
 
 
 def read_run(folder: Path) -> dict[str, Any]:

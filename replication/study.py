@@ -27,6 +27,8 @@ from replication.runner import record
 from replication.site.tables import Table, write_csv
 from replication.text import Format, markdown
 
+__all__ = ["Study", "Table"]
+
 CLAIM_COLUMNS = ["id", "where", "published", "computed", "exact", "verdict", "note"]
 
 
@@ -94,6 +96,7 @@ class Study:
         """Show a table or figure, store its files, and keep its numbers for the record."""
         if isinstance(exhibit, Table):
             self._display(exhibit.bundle(), f"tables/{exhibit.name}.csv", exhibit.series())
+            self.record(exhibit.claims)
             if self._folder:
                 exhibit.save(self._folder / "tables")
             return

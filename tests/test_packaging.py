@@ -1,6 +1,8 @@
 import ast
+import inspect
 import os
 import re
+import shutil
 import subprocess
 import sys
 import tomllib
@@ -10,6 +12,7 @@ import pytest
 import yaml
 from packaging.requirements import Requirement
 
+import cvlib
 from replication.papers import all_papers
 
 ROOT = Path(__file__).parents[1]
@@ -46,20 +49,43 @@ def test_the_wheel_runs_from_an_empty_folder(tmp_path):
     assert (empty / "build/heidelberger1977/tables/table1.csv").read_text().count("\n") == 9
 
 
-def imported_names(path):
-    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            yield from (f"{node.module}.{alias.name}" for alias in node.names)
-
-
 @pytest.mark.parametrize(
-    ("package", "forbidden"), [("cvlib", r"replication|matplotlib"), ("replication", r"cvlib.*\._")]
+    ("module", "line"),
+    [
+        ("cvlib/_sums.py", "import matplotlib"),
+        ("replication/text.py", "from cvlib._sums import BlockSums"),
+        ("replication/kim_henderson2007/model.py", "from cvlib.markov import _alias"),
+        ("replication/heidelberger1977/experiments/exact.py", "from replication import claims"),
+        ("replication/glynn_iglehart1989/verdicts.py", "import cvlib"),
+        ("replication/site/report.py", "from replication.runner import suite"),
+    ],
 )
-def test_imports_run_one_way(package, forbidden):
-    names = [name for path in (ROOT / package).rglob("*.py") for name in imported_names(path)]
-    assert not [name for name in names if re.match(forbidden, name)]
+def test_the_import_contracts_catch_a_breach(module, line, tmp_path):
+    for package in ("cvlib", "replication"):
+        shutil.copytree(ROOT / package, tmp_path / package, ignore=shutil.ignore_patterns("__py*"))
+    shutil.copy(ROOT / "pyproject.toml", tmp_path)
+    (tmp_path / module).write_text((ROOT / module).read_text("utf-8") + line, "utf-8")
+    command = [Path(sys.executable).with_name("lint-imports"), "--no-cache"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 1
+    assert "BROKEN" in done.stdout
+
+
+def test_no_module_of_the_library_reaches_into_anothers_private_attributes():
+    for path in (ROOT / "cvlib").rglob("*.py"):
+        nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
+        attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
+        own = {node.name for node in nodes if isinstance(node, ast.FunctionDef)} | {"_asdict"}
+        own |= {node.attr for node in attributes if getattr(node.value, "id", "") == "self"}
+        assert {node.attr for node in attributes if re.match("_[a-z]", node.attr)} <= own, path
+
+
+def test_every_public_name_has_an_example():
+    modules = [cvlib, *filter(inspect.ismodule, (getattr(cvlib, name) for name in cvlib.__all__))]
+    public = [getattr(module, name) for module in modules for name in module.__all__]
+    assert [
+        item for item in public if not inspect.ismodule(item) and ">>>" not in item.__doc__
+    ] == []
 
 
 def test_the_library_loads_no_plotting_and_compiles_nothing_for_data_in_hand():

@@ -1,9 +1,10 @@
 """Stochastic approximation: θ takes one projected gradient step after each batch."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cvlib._arguments import function, generator, real_number, whole_number
 from cvlib._estimate import announced
@@ -11,8 +12,8 @@ from cvlib._inputs import read_vector
 from cvlib._parallel import progress_bar
 from cvlib._regression import least_squares, lengths, triangular
 from cvlib._sums import BlockSums, even_edges
-from cvlib._types import Array, Seed
-from cvlib.adaptive._family import Control, Family, Sample, draw
+from cvlib._types import Array, Control, Seed
+from cvlib.adaptive._family import Box, Data, Family, Sample, draw
 from cvlib.adaptive._scoring import TunedEstimate, block_rows, scored
 
 _MOST_BATCHES = 10**6
@@ -37,10 +38,10 @@ class ApproximationEstimate(TunedEstimate):
     variances: Variances
 
 
-class _Batch:
+class _Batch(Generic[Data]):
     """One batch, with its residuals and their slopes scaled so that squares sum to a variance."""
 
-    def __init__(self, family: Family, x: Array, data: Any, theta: Array) -> None:
+    def __init__(self, family: Family[Data], x: Array, data: Data, theta: Array) -> None:
         self._family, self.x, self._data, self.theta = family, x, data, theta
         self.control = family.values(data, theta, len(x))
         self.scores = self._scaled(x - self.control)
@@ -90,24 +91,65 @@ class _Batch:
 
 
 def stochastic_approximation(
-    sample: Sample,
-    control: Control,
-    theta0: Any,
+    sample: Sample[Data],
+    control: Control[Data],
+    theta0: ArrayLike,
     *,
-    bounds: Any = None,
+    bounds: Box = None,
     n: int = 10_000,
     batch: int = 100,
     gains: tuple[float, float, float] | None = None,
-    jacobian: Control | None = None,
+    jacobian: Control[Data] | None = None,
     rng: Seed = None,
     progress: bool | None = None,
 ) -> ApproximationEstimate:
     """Average `n` replications, improving θ after each `batch` of them.
 
-    With ``gains=(e, C, alpha)``, step k is e/(C + k^alpha) times the gradient of the batch's
-    sample variance, projected onto the box, as in Kim and Henderson (2004). With no gains,
-    the steps are scaled by the curvature seen so far, and ten extra batches at the start move
-    θ without entering the estimate. The other arguments are as in `sample_average`.
+    Parameters
+    ----------
+    sample, control, theta0, bounds, jacobian
+        As in `sample_average`.
+    n, batch
+        The replications in all, and between steps.
+    gains
+        ``(e, C, alpha)`` for the paper's steps. With none, the steps are scaled by the curvature
+        seen so far, and ten extra batches at the start move θ without entering the estimate.
+    rng
+        A seed or a `numpy.random.Generator`.
+    progress
+        Whether to show a bar. By default it is shown where a person is watching.
+
+    Returns
+    -------
+    ApproximationEstimate
+        An `Estimate` with the `path` of θ.
+
+    Notes
+    -----
+    With gains, and gₖ the gradient of batch k's sample variance, the step is
+
+        θ ← θ − e/(C + k^alpha) × gₖ,
+
+    projected onto the box. Each batch is scored with the θ from before it, so there is no bias.
+
+    References
+    ----------
+    Kim and Henderson (2004), "Adaptive Control Variates", Section 5.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import cvlib
+    >>> def sample(n, rng):
+    ...     u = rng.random(n)
+    ...     return np.sin(2 * u), u  # the mean is 0.7081
+    >>> def control(u, theta):
+    ...     return u ** theta[0] - 1 / (1 + theta[0])
+    >>> estimate = cvlib.adaptive.stochastic_approximation(
+    ...     sample, control, [1], bounds=[(0.1, 3)], rng=1
+    ... )
+    >>> print(f"{estimate.value:.3f} ± {estimate.standard_error:.3f}")
+    0.708 ± 0.001
     """
     family = Family.read(control, jacobian, theta0, bounds)
     function(sample, "sample", "(n, rng)")
@@ -144,7 +186,7 @@ def stochastic_approximation(
     return announced(ApproximationEstimate(**fields, path=np.array(path), variances=variances))
 
 
-def _read_gains(gains: Any) -> tuple[float, float, float]:
+def _read_gains(gains: ArrayLike) -> tuple[float, float, float]:
     scale, offset, power = read_vector(gains, "gains = (e, C, alpha)", 3)
     if not 0.5 < power <= 1:
         raise ValueError(f"alpha in gains must be above 0.5 and at most 1, not {power:g}.")

@@ -1,33 +1,37 @@
 """A user's family of controls, the box its parameter lies in, and checked calls to both."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Generic, Self, TypeAlias, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.optimize import Bounds
 
 from cvlib._arguments import function
 from cvlib._inputs import as_array, read_vector
-from cvlib._types import EPSILON, Array
-from cvlib.adaptive._martingale import MartingaleControl
+from cvlib._types import EPSILON, Array, Control, Simulation
+from cvlib.adaptive._martingale import known_variance
 
-Control = Callable[[Any, Array], Any]
-Sample = Callable[[int, np.random.Generator], Any]
+Data = TypeVar("Data")  # whatever a user's control needs of the replications
+Sample: TypeAlias = Simulation[tuple[ArrayLike, Data]]
+Box: TypeAlias = Bounds | ArrayLike | Sequence[tuple[float | None, float | None]] | None
 
 _STEP = EPSILON ** (1 / 3)  # balances truncation and rounding in a central difference
 
 
 @dataclass(frozen=True)
-class Family:
-    control: Control
-    jacobian: Control | None
+class Family(Generic[Data]):
+    control: Control[Data]
+    jacobian: Control[Data] | None
     start: Array
     low: Array
     high: Array
 
     @classmethod
-    def read(cls, control: Control, jacobian: Control | None, theta0: Any, bounds: Any) -> Self:
+    def read(
+        cls, control: Control[Data], jacobian: Control[Data] | None, theta0: ArrayLike, bounds: Box
+    ) -> Self:
         function(control, "control", "(data, theta)")
         if jacobian is not None:
             function(jacobian, "jacobian", "(data, theta)")
@@ -46,7 +50,7 @@ class Family:
     def free(self) -> Array:
         return self.low < self.high
 
-    def trial(self, data: Any, theta: Array, rows: int) -> Array:
+    def trial(self, data: Data, theta: Array, rows: int) -> Array:
         """The control's values, which need not be finite."""
         with np.errstate(all="ignore"):
             values = np.asarray(self.control(data, theta.copy()), dtype=float)
@@ -57,10 +61,10 @@ class Family:
             )
         return values.ravel()
 
-    def values(self, data: Any, theta: Array, rows: int) -> Array:
+    def values(self, data: Data, theta: Array, rows: int) -> Array:
         return _finite(self.trial(data, theta, rows), "control", theta)
 
-    def derivatives(self, data: Any, theta: Array, rows: int) -> Array:
+    def derivatives(self, data: Data, theta: Array, rows: int) -> Array:
         """A column for each parameter. Finite differences never leave the box."""
         if self.jacobian is not None:
             given = np.asarray(self.jacobian(data, theta.copy()), dtype=float)
@@ -82,9 +86,7 @@ class Family:
 
     def exact_variance(self, theta: Array) -> float | None:
         """The variance of x − control, if the control can tell it."""
-        if isinstance(self.control, MartingaleControl) and self.control._solvable:
-            return self.control.exact_variance(theta)
-        return None
+        return known_variance(self.control, theta)
 
     def on_edge(self, theta: Array) -> Array:
         sizes = np.minimum(self.high - self.low, np.maximum(np.abs(theta), self._typical()))
@@ -101,7 +103,7 @@ class Family:
         return np.minimum(self.high - self.low, np.where(self.start, np.abs(self.start), 1.0))
 
 
-def draw(sample: Sample, n: int, rng: np.random.Generator) -> tuple[Array, Any]:
+def draw(sample: Sample[Data], n: int, rng: np.random.Generator) -> tuple[Array, Data]:
     output = sample(n, rng)
     if not isinstance(output, tuple | list) or len(output) != 2:
         raise ValueError("sample(n, rng) must return the pair (x, data).")
@@ -123,7 +125,7 @@ def _finite(values: Array, name: str, theta: Array) -> Array:
     return values
 
 
-def _read_bounds(bounds: Any, count: int) -> tuple[Array, Array]:
+def _read_bounds(bounds: Box, count: int) -> tuple[Array, Array]:
     if isinstance(bounds, Bounds):
         bounds = np.column_stack([bounds.lb, bounds.ub])
     pairs = as_array((None, None) if bounds is None else bounds, "bounds").astype(object)

@@ -4,19 +4,22 @@ For any u that is zero where the chain is absorbed, M = Σ (u − Pu)(Z_j) − u
 absorption, has mean zero. If u is the expected cost to go, the cost less M is a constant.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import cached_property
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from cvlib._arguments import function, generator, whole_number
 from cvlib._inputs import read_vector
-from cvlib._types import Array, Seed
-from cvlib.markov._chain import MarkovChain, require_chain
+from cvlib._types import Array, Seed, StateFunction
+from cvlib.markov._chain import MarkovChain, process_of
 from cvlib.markov._elimination import TooLarge
 from cvlib.markov._matrix import row_of_entries
+
+Visits: TypeAlias = Array | sparse.csr_array
 
 _DENSE_STATES = 128  # up to here, dense products are faster
 
@@ -24,40 +27,75 @@ _DENSE_STATES = 128  # up to here, dense products are faster
 class MartingaleControl:
     """The control for the total of `f` from `start` until absorption, given a guess `u`.
 
-    ``u(states, theta)`` returns a guess at the cost to go from each of an array of transient
-    states. Pass the object itself as the control::
+    Pass the object itself as the control, and its `sample` as the simulation.
 
-        martingale = MartingaleControl(chain, lambda y, t: t[0] * y ** t[1], start=15)
-        sample_average(martingale.sample, martingale, [1, 1])
+    Parameters
+    ----------
+    chain
+        A `MarkovChain` that is sure to be absorbed. Stays count at their mean length.
+    u
+        ``u(states, theta)`` returns a guess at the cost to go from each of an array of transient
+        states.
+    start, f
+        The first state, and the cost in each state.
 
-    The estimators then compare the sample's variance with the exact one, and widen the
-    interval if it hides in states that no path visited. On a chain too large to solve, only
-    the sample's own warnings apply. Stays count at their mean length.
+    Notes
+    -----
+    The control is Σ(u − Pu)(Zⱼ) − u(Z₀), summed until absorption. If u is the expected cost to go,
+    the cost less the control is a constant.
+
+    The estimators compare the sample's variance with the exact one, and widen the interval if it
+    hides in states that no path visited. On a chain too large to solve, only the sample's own
+    warnings apply.
+
+    References
+    ----------
+    Kim and Henderson (2004), "Adaptive Control Variates", Section 2.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import cvlib
+    >>> P = 0.4 * np.eye(9, k=1) + 0.6 * np.eye(9, k=-1)
+    >>> P[0], P[8] = np.eye(9)[0], np.eye(9)[7]
+    >>> martingale = cvlib.adaptive.MartingaleControl(
+    ...     cvlib.MarkovChain(P), lambda y, theta: theta[0] * y ** theta[1], start=5
+    ... )
+    >>> estimate = cvlib.adaptive.sample_average(martingale.sample, martingale, [1, 1], rng=1)
+    >>> print(f"{estimate.value:.2f} ± {estimate.standard_error:.2f}")
+    21.98 ± 0.03
+    >>> round(martingale.exact_mean, 2)
+    21.91
     """
 
     def __init__(
-        self, chain: MarkovChain, u: Callable[[Array, Array], Any], *, start: Any, f: Any = 1
+        self,
+        chain: MarkovChain,
+        u: Callable[[Array, Array], ArrayLike],
+        *,
+        start: Hashable,
+        f: StateFunction = 1,
     ) -> None:
-        require_chain(chain)
-        self._chain, self._u = chain, function(u, "u", "(states, theta)")
-        self._start, self._transient = chain._start_position(start), chain._exact.transient
+        process = process_of(chain)
+        self._process, self._u = process, function(u, "u", "(states, theta)")
+        self._start, self._transient = process.start_position(start), process.exact.transient
         if not self._transient[self._start]:
             raise ValueError(f"start = {start!r} is absorbing, so nothing is left to simulate.")
         self._labels = chain.states.to_numpy()[self._transient]
-        self._cost = chain._states.vector(f) * chain._holding
+        self._cost = process.states.vector(f) * process.holding
         self._dense = len(chain) <= _DENSE_STATES
-        descent = sparse.diags_array(chain._exact.leaving) - chain._exact.moves
+        descent = sparse.diags_array(process.exact.leaving) - process.exact.moves
         self._descent = descent.toarray() if self._dense else descent
 
-    def sample(self, n: int, rng: Seed = None) -> tuple[Array, Any]:
+    def sample(self, n: int, rng: Seed = None) -> tuple[Array, Visits]:
         """The costs of `n` paths, and how often each visits each state (sparse if large)."""
         runs = whole_number(n, "n", most=1e8)
-        table = self._chain._alias
+        table = self._process.alias
         walk = table.visits if self._dense else table.until_absorbed
         visits = walk(self._start, self._transient, runs, generator(rng))
         return visits @ self._cost, visits
 
-    def __call__(self, visits: Any, theta: Any) -> Array:
+    def __call__(self, visits: Visits, theta: ArrayLike) -> Array:
         u = self._guess(theta)
         return visits @ (self._descent @ u) - u[self._start]
 
@@ -66,9 +104,9 @@ class MartingaleControl:
         """The expected cost, by a linear solve."""
         return float(self._to_go[self._start])
 
-    def exact_variance(self, theta: Any) -> float:
+    def exact_variance(self, theta: ArrayLike) -> float:
         """v(θ), the variance of the cost less the control."""
-        surprises = self._chain._exact.surprises(self._to_go - self._guess(theta))
+        surprises = self._process.exact.surprises(self._to_go - self._guess(theta))
         return float(self._move_counts @ surprises**2)
 
     @cached_property
@@ -80,19 +118,26 @@ class MartingaleControl:
 
     @cached_property
     def _to_go(self) -> Array:
-        return self._chain._exact.to_absorption.totals(self._cost)
+        return self._process.exact.to_absorption.totals(self._cost)
 
     @cached_property
     def _move_counts(self) -> Array:
         """How often a path is expected to make each move."""
-        exact = self._chain._exact
+        exact = self._process.exact
         visits = exact.to_absorption.visits(np.eye(1, len(self._cost), self._start)[0])
         return visits[row_of_entries(exact.P)] * exact.P.data
 
-    def _guess(self, theta: Any) -> Array:
+    def _guess(self, theta: ArrayLike) -> Array:
         values = np.asarray(self._u(self._labels, np.asarray(theta, dtype=float)), dtype=float)
         if values.shape != self._labels.shape:
             read_vector(values, "u(states, theta)", len(self._labels))  # raises, naming the fault
         u = np.zeros(len(self._cost))
         u[self._transient] = values.ravel()
         return u
+
+
+def known_variance(control: object, theta: Array) -> float | None:
+    """The variance of x − control, if the control is one that can tell it."""
+    if isinstance(control, MartingaleControl) and control._solvable:
+        return control.exact_variance(theta)
+    return None

@@ -1,14 +1,14 @@
 """Linear controls that explain all the variance: a few draws then give the exact mean."""
 
 from bisect import bisect_left
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from cvlib._arguments import function, generator, whole_number
 from cvlib._inputs import check_paired, read_column, read_table
 from cvlib._regression import least_squares, lengths
-from cvlib._types import Array, Seed
+from cvlib._types import Array, Columns, Labelled, Seed
 from cvlib.adaptive._family import Sample, draw
 
 _CHECKS = 16
@@ -18,16 +18,46 @@ class Exact(NamedTuple):
     """The mean, the coefficients, and how many draws it took to determine them."""
 
     value: float
-    coefficients: Any
+    coefficients: Labelled
     draws: int
 
 
-def perfect_control(sample: Sample, *, limit: int = 100_000, rng: Seed = None) -> Exact:
+def perfect_control(sample: Sample[Columns], *, limit: int = 100_000, rng: Seed = None) -> Exact:
     """The exact mean of x = mean + coefficients @ controls, for controls of mean zero.
 
-    ``sample(n, rng)`` returns ``(x, controls)``. With p controls, the answer is determined once
-    the draws span p + 1 dimensions, which usually takes p + 1 of them (Kim and Henderson 2004,
-    Section 3). At least 16 further draws must then agree with it.
+    Parameters
+    ----------
+    sample
+        ``sample(n, rng)`` returns ``(x, controls)``.
+    limit
+        The most draws to wait for.
+    rng
+        A seed or a `numpy.random.Generator`.
+
+    Returns
+    -------
+    Exact
+        The `value`, the `coefficients`, and the `draws` that determined them.
+
+    Notes
+    -----
+    With p controls, the linear system x = mean + controls @ coefficients is determined once the
+    draws span p + 1 dimensions, which usually takes p + 1 of them. At least 16 further draws must
+    then agree with it.
+
+    References
+    ----------
+    Kim and Henderson (2004), "Adaptive Control Variates", Section 3.
+
+    Examples
+    --------
+    >>> import cvlib
+    >>> def sample(n, rng):
+    ...     controls = rng.standard_normal((n, 2))
+    ...     return 7 + controls @ [2, -1], controls
+    >>> exact = cvlib.adaptive.perfect_control(sample, rng=1)
+    >>> round(exact.value, 9), exact.draws
+    (7.0, 3)
     """
     function(sample, "sample", "(n, rng)")
     limit, source = whole_number(limit, "limit", most=1e7), generator(rng)

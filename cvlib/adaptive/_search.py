@@ -1,7 +1,7 @@
 """The search for the θ of least variance on a fixed sample."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Generic
 
 import numpy as np
 from scipy import optimize
@@ -9,7 +9,7 @@ from scipy import optimize
 from cvlib._regression import lengths
 from cvlib._types import Array
 from cvlib._variance_form import VarianceForm
-from cvlib.adaptive._family import Family, show
+from cvlib.adaptive._family import Data, Family, show
 
 METHODS = ("least_squares", "quasi_newton")
 _NEGLIGIBLE = 1e-12  # of the plain variance: a search that stalls here has not failed
@@ -24,13 +24,13 @@ class Found:
     failure: str = ""
 
 
-class Search:
+class Search(Generic[Data]):
     """The variance of x − control as a function of the free parameters.
 
     It is measured in units of the plain variance, so no tolerance depends on the data's scale.
     """
 
-    def __init__(self, family: Family, x: Array, data: Any, form: VarianceForm) -> None:
+    def __init__(self, family: Family[Data], x: Array, data: Data, form: VarianceForm) -> None:
         self._family, self._data, self._form = family, data, form
         self._x = x - np.median(x)
         self.unit = float(lengths(form.scores(self._x))) or 1.0
@@ -110,11 +110,17 @@ class Search:
         def point(offset: Array) -> Array:
             return np.clip(origin + scale * (offset - 1), low, high)
 
+        def residuals(offset: Array) -> Array:
+            return self._residuals(point(offset))
+
+        def slopes(offset: Array) -> Array:
+            return self._jacobian(point(offset)) * scale
+
         with np.errstate(all="ignore"):
             result = optimize.least_squares(
-                lambda offset: self._residuals(point(offset)),
+                residuals,
                 np.ones(len(origin)),
-                lambda offset: self._jacobian(point(offset)) * scale,
+                slopes,
                 bounds=(1 + (low - origin) / scale, 1 + (high - origin) / scale),
                 ftol=1e-12,
                 xtol=1e-15,
@@ -123,7 +129,7 @@ class Search:
                 callback=_stop_at_rounding,
             )
         theta, failure = self._theta(point(result.x)), ""
-        steep = np.abs(result.grad) > 0.05 * lengths(result.jac) * lengths(result.fun)
+        steep = np.abs(result.grad) > 0.05 * lengths(np.asarray(result.jac)) * lengths(result.fun)
         if not reach.any():
             failure = "the control does not change with theta there"
         elif result.status == 0:

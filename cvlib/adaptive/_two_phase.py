@@ -2,21 +2,24 @@
 
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Generic, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cvlib._arguments import function, generator, one_of, whole_number
-from cvlib._blocks import Batches, Blocks, Cycles, cut
+from cvlib._blocks import Batches, Blocks, Cycles, Partition, count_cycles, cut
 from cvlib._estimate import announced, warn
 from cvlib._inputs import read_vector
 from cvlib._parallel import check_executor, chunk_sizes, map_chunks, seeds
 from cvlib._sums import BlockSums
-from cvlib._types import Array, Seed
+from cvlib._types import Array, Control, Seed, Simulation
 from cvlib._variance_form import VarianceForm
-from cvlib.adaptive._family import Control, Family, Sample, draw
+from cvlib.adaptive._family import Box, Data, Family, Sample, draw
 from cvlib.adaptive._scoring import TunedEstimate, block_rows, scored
 from cvlib.adaptive._search import METHODS, Search
+
+PathSimulation: TypeAlias = Simulation[tuple[ArrayLike, Data] | tuple[ArrayLike, Data, Partition]]
 
 _CHUNK = 1 << 14
 _LONGEST_RUN = 10**8  # of a run that is held in memory whole
@@ -24,7 +27,7 @@ _MOST_GROWTH = 1024
 
 
 @dataclass(frozen=True, eq=False)
-class Tuning:
+class Tuning(Generic[Data]):
     """The best `theta` on a pilot, and the `variance` it left there, per observation.
 
     `plain_variance` is the pilot's without a control, and `blocks` counts its blocks.
@@ -35,9 +38,9 @@ class Tuning:
     plain_variance: float
     blocks: int
     warnings: tuple[str, ...]
-    _family: Family = field(repr=False)
+    _family: Family[Data] = field(repr=False)
 
-    def estimate(self, x: Any, data: Any, *, blocks: Blocks = None) -> TunedEstimate:
+    def estimate(self, x: ArrayLike, data: Data, *, blocks: Blocks = None) -> TunedEstimate:
         """Apply the tuned control to a run that is independent of the pilot."""
         target = read_vector(x, "x")
         columns = [target, self._family.values(data, self.theta, len(target))]
@@ -49,22 +52,58 @@ class Tuning:
 
 
 def tune(
-    x: Any,
-    data: Any,
-    control: Control,
-    theta0: Any,
+    x: ArrayLike,
+    data: Data,
+    control: Control[Data],
+    theta0: ArrayLike,
     *,
-    bounds: Any = None,
+    bounds: Box = None,
     blocks: Blocks = None,
     method: str = "least_squares",
     starts: int = 1,
-    jacobian: Control | None = None,
+    jacobian: Control[Data] | None = None,
     rng: Seed = None,
-) -> Tuning:
+) -> Tuning[Data]:
     """Find the θ of least variance on output already in hand.
 
-    `blocks` is as in `control_variates`, and the other options as in `sample_average`. Call
-    ``.estimate(x, data, blocks=...)`` on the result with a second run.
+    Parameters
+    ----------
+    x, data
+        The target on a pilot run, and what `control` needs of the same run.
+    blocks
+        As in `control_variates`.
+    control, theta0, bounds, method, starts, jacobian, rng
+        As in `sample_average`.
+
+    Returns
+    -------
+    Tuning
+        Call ``.estimate(x, data, blocks=...)`` on it with a second run.
+
+    Notes
+    -----
+    θ minimises ΣZₖ(θ)², where Zₖ is the centred sum of x − control(data, θ) over block k.
+
+    References
+    ----------
+    Kim and Henderson (2007), "Non-linear Control Variates for Regenerative Steady-State
+    Simulation", Section 4.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import cvlib
+    >>> def sample(n, rng):
+    ...     z = rng.standard_normal(n)
+    ...     return np.log1p(np.exp(z)), z  # the mean is 0.8061
+    >>> def control(z, theta):
+    ...     return theta[0] * (np.exp(theta[1] * z) - np.exp(theta[1] ** 2 / 2))
+    >>> options = {"theta0": [1, 0.3], "bounds": [(0, 9), (0.1, 1)]}
+    >>> rng = np.random.default_rng(1)
+    >>> tuning = cvlib.adaptive.tune(*sample(500, rng), control, **options)
+    >>> estimate = tuning.estimate(*sample(10_000, rng))
+    >>> print(f"{estimate.value:.4f} ± {estimate.standard_error:.4f}")
+    0.8061 ± 0.0004
     """
     family = Family.read(control, jacobian, theta0, bounds)
     tuning = _tune(family, read_vector(x, "x"), data, blocks, method, starts, generator(rng))
@@ -74,16 +113,16 @@ def tune(
 
 
 def sample_average(
-    sample: Sample,
-    control: Control,
-    theta0: Any,
+    sample: Sample[Data],
+    control: Control[Data],
+    theta0: ArrayLike,
     *,
-    bounds: Any = None,
+    bounds: Box = None,
     pilot: int = 100,
     n: int = 10_000,
     method: str = "least_squares",
     starts: int = 1,
-    jacobian: Control | None = None,
+    jacobian: Control[Data] | None = None,
     rng: Seed = None,
     executor: Executor | None = None,
     progress: bool | None = None,
@@ -99,6 +138,8 @@ def sample_average(
         ``control(data, theta)`` returns n values whose mean is zero at every θ.
     theta0, bounds
         The start, and a (low, high) pair for each parameter. None leaves a side open.
+    pilot, n
+        The replications that choose θ, and the fresh ones that are averaged.
     method
         "least_squares", or "quasi_newton" as in Kim and Henderson (2004).
     starts
@@ -106,6 +147,40 @@ def sample_average(
     jacobian
         ``jacobian(data, theta)`` returns the control's derivatives, a column for each
         parameter. Without it, finite differences serve.
+    rng
+        A seed or a `numpy.random.Generator`.
+    executor
+        Runs chunks of the work. The result is the same, bit for bit, with any or none.
+    progress
+        Whether to show a bar. By default it is shown where a person is watching.
+
+    Returns
+    -------
+    TunedEstimate
+        An `Estimate` with the chosen `theta`.
+
+    Notes
+    -----
+    θ minimises the sample variance of x − control(data, θ) on the pilot. The estimate is the mean
+    of that difference on fresh replications, so the tuning adds no bias.
+
+    References
+    ----------
+    Kim and Henderson (2004), "Adaptive Control Variates", Section 6.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import cvlib
+    >>> def sample(n, rng):
+    ...     z = rng.standard_normal(n)
+    ...     return np.log1p(np.exp(z)), z  # the mean is 0.8061
+    >>> def control(z, theta):
+    ...     return theta[0] * (np.exp(theta[1] * z) - np.exp(theta[1] ** 2 / 2))
+    >>> options = {"theta0": [1, 0.3], "bounds": [(0, 9), (0.1, 1)]}
+    >>> estimate = cvlib.adaptive.sample_average(sample, control, **options, rng=1)
+    >>> print(f"{estimate.value:.4f} ± {estimate.standard_error:.4f}")
+    0.8060 ± 0.0005
     """
     family = Family.read(control, jacobian, theta0, bounds)
     function(sample, "sample", "(n, rng)")
@@ -125,28 +200,65 @@ def sample_average(
 
 
 def two_phase(
-    simulate: Sample,
-    control: Control,
-    theta0: Any,
+    simulate: PathSimulation[Data],
+    control: Control[Data],
+    theta0: ArrayLike,
     *,
-    bounds: Any = None,
+    bounds: Box = None,
     pilot: int = 1000,
     n: int = 100_000,
     min_cycles: int = 0,
     method: str = "least_squares",
     starts: int = 1,
-    jacobian: Control | None = None,
+    jacobian: Control[Data] | None = None,
     rng: Seed = None,
 ) -> TunedEstimate:
     """Estimate a steady-state mean: tune θ on a path of `pilot` steps, then run `n` more.
 
-    ``simulate(n, rng)`` returns ``(x, data)`` for one path, which is then cut into batches,
-    or ``(x, data, blocks)`` with its `Cycles` or `Batches`. The control must have
-    steady-state mean zero, as u − Pu has. The pilot doubles, up to 1024 times its length,
-    until it holds `min_cycles` cycles. The other options are as in `sample_average`.
+    Parameters
+    ----------
+    simulate
+        ``simulate(n, rng)`` returns ``(x, data)`` for one path, which is then cut into batches, or
+        ``(x, data, blocks)`` with its `Cycles` or `Batches`.
+    control
+        ``control(data, theta)`` must have steady-state mean zero, as u − Pu has.
+    pilot, n
+        The steps of the two independent paths.
+    min_cycles
+        The pilot doubles, up to 1024 times its length, until it holds this many cycles.
+    theta0, bounds, method, starts, jacobian, rng
+        As in `sample_average`.
 
-    On 1-dependent cycles, "quasi_newton" minimises estimator (4) of Kim and Henderson (2007).
-    "least_squares" leaves out the lag term, so its objective is never negative.
+    Returns
+    -------
+    TunedEstimate
+        An `Estimate` with the chosen `theta`.
+
+    Notes
+    -----
+    With Zₖ(θ) the centred sum of x − control over block k, "least_squares" minimises ΣZₖ², which is
+    never negative. On 1-dependent cycles the other methods minimise Σ(Zₖ² + 2 Zₖ Zₖ₊₁), the paper's
+    estimator (4).
+
+    References
+    ----------
+    Kim and Henderson (2007), "Non-linear Control Variates for Regenerative Steady-State
+    Simulation", Section 4.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import cvlib
+    >>> from scipy.signal import lfilter
+    >>> def simulate(n, rng):
+    ...     x = lfilter([1], [1, -0.7], rng.standard_normal(n))
+    ...     return np.exp(-(x**2) / 2), x  # the mean is 0.5812
+    >>> def control(x, theta):
+    ...     a, b = theta  # u = a·cos(bx)
+    ...     return a * (np.cos(b * x) - np.exp(-(b**2) / 2) * np.cos(0.7 * b * x))
+    >>> estimate = cvlib.adaptive.two_phase(simulate, control, [1, 1], pilot=5000, rng=1)
+    >>> print(f"{estimate.value:.4f} ± {estimate.standard_error:.4f}")
+    0.5814 ± 0.0003
     """
     family = Family.read(control, jacobian, theta0, bounds)
     function(simulate, "simulate", "(n, rng)")
@@ -157,12 +269,12 @@ def two_phase(
     seed, longest = next(supply), min(_MOST_GROWTH * pilot, _LONGEST_RUN)
     while True:
         x, data, blocks = _path(simulate, pilot, seed)
-        if not isinstance(blocks, Cycles) or blocks._count(pilot) >= min_cycles:
+        if not isinstance(blocks, Cycles) or count_cycles(blocks, pilot) >= min_cycles:
             break
         if (pilot := 2 * pilot) > longest:
             raise ValueError(
-                f"Too few cycles: {len(x):,} steps gave {blocks._count(len(x))}, and min_cycles "
-                f"is {min_cycles}. Raise pilot, regenerate more often, or use batches."
+                f"Too few cycles: {len(x):,} steps gave {count_cycles(blocks, len(x))}, and "
+                f"min_cycles is {min_cycles}. Raise pilot, regenerate more often, or use batches."
             )
     tuning = _tune(family, x, data, blocks, method, starts, np.random.default_rng(next(supply)))
     x, data, blocks = _path(simulate, n, next(supply))
@@ -170,14 +282,14 @@ def two_phase(
 
 
 def _tune(
-    family: Family,
+    family: Family[Data],
     x: Array,
-    data: Any,
+    data: Data,
     blocks: Blocks,
     method: str,
     starts: int,
     rng: np.random.Generator,
-) -> Tuning:
+) -> Tuning[Data]:
     one_of(method, "method", METHODS)
     form = VarianceForm(x, blocks)
     search = Search(family, x, data, form)
@@ -194,8 +306,8 @@ def _tune(
 
 
 def _production(
-    sample: Sample,
-    family: Family,
+    sample: Sample[Data],
+    family: Family[Data],
     theta: Array,
     level: float,
     size: int,
@@ -206,11 +318,13 @@ def _production(
     return block_rows(x, family.values(data, theta, size), level, total)
 
 
-def _path(simulate: Sample, steps: int, seed: np.random.SeedSequence) -> tuple[Array, Any, Blocks]:
+def _path(
+    simulate: PathSimulation[Data], steps: int, seed: np.random.SeedSequence
+) -> tuple[Array, Data, Blocks]:
     output = simulate(steps, np.random.default_rng(seed))
     if not isinstance(output, tuple | list) or len(output) not in (2, 3):
         raise ValueError("simulate(n, rng) must return (x, data) or (x, data, blocks).")
     blocks = output[2] if len(output) == 3 else Batches()
-    if not isinstance(blocks, Batches | Cycles):
+    if not isinstance(blocks, Partition):
         raise ValueError("The third value from simulate must be Cycles(starts) or Batches().")
     return read_vector(output[0], "the x from simulate", steps), output[1], blocks

@@ -1,70 +1,120 @@
-"""Heidelberger's controls for a finite chain, and the exact variance they remove.
+"""Heidelberger's controls for a finite chain, and the exact variance they remove."""
 
-Each control is Pu − u for some u, so its steady-state mean is zero. With g = f·h:
-
-``"multiple"``
-    Pʲg − g: the j-th of the multiple estimates, less the first.
-``"uniformized"``
-    (Uʲf − f)·h, with U the uniformised matrix. In discrete time it equals "multiple".
-``"gauss_seidel"``, ``"jacobi"``
-    u is the j-th sweep on y = g + ₀Py, set to 0 at the return state. The solution y is the
-    cost until the next return, and ₀P is P without the return state's column.
-"""
-
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from itertools import islice
-from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from cvlib._arguments import one_of, whole_number
 from cvlib._regression import independent_columns, lengths, triangular
-from cvlib._types import EPSILON, Array
-from cvlib.markov._chain import MarkovChain, require_chain
+from cvlib._types import EPSILON, Array, StateFunction
+from cvlib.markov._chain import MarkovChain, process_of
 from cvlib.markov._jit import kernel
+from cvlib.markov._process import Process
 
 METHODS = ("multiple", "uniformized", "gauss_seidel", "jacobi")
 
 
 def controls(
     chain: MarkovChain,
-    f: Any,
+    f: StateFunction,
     *,
     k: int = 3,
     method: str = "multiple",
-    return_state: Any = None,
-    initial: Any = None,
-) -> Any:
+    return_state: Hashable = None,
+    initial: StateFunction | None = None,
+) -> Array | pd.DataFrame:
     """`k` functions of the state with steady-state mean zero, one in each column.
 
-    Add a column to `f` to get another estimator of f's mean. `method` is "multiple",
-    "uniformized", "gauss_seidel" or "jacobi". The last two sweep in state order from
-    `initial` (by default 0), a guess at the cost until the chain next enters
-    `return_state` (by default the first recurrent state).
+    Add a column to `f` to get another estimator of f's mean.
+
+    Parameters
+    ----------
+    chain, f
+        A `MarkovChain`, and the cost in each state.
+    k
+        How many controls.
+    method
+        "multiple", "uniformized", "gauss_seidel" or "jacobi". The last two sweep in state order.
+    return_state
+        The state whose next entry ends the cost that the sweeps solve for. By default the first
+        recurrent one.
+    initial
+        A guess at that cost, from which the sweeps start. By default 0.
+
+    Returns
+    -------
+    ndarray or DataFrame
+        A row for each state.
+
+    Notes
+    -----
+    Each control is Pu − u for some u. In discrete time "multiple" gives Pʲf − f. The documentation
+    of `cvlib.markov` has the others.
+
+    References
+    ----------
+    Heidelberger (1977), "Variance Reduction Techniques for the Simulation of Markov Processes".
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import cvlib
+    >>> chain = cvlib.MarkovChain([[0.9, 0.1], [0.3, 0.7]])
+    >>> cvlib.markov.controls(chain, [0, 1], k=2).round(4).tolist()
+    [[0.1, 0.16], [-0.3, -0.48]]
     """
-    columns = per_visit(chain, chain._states.vector(f), k, method, return_state, initial)
-    return chain._states.labelled(columns / chain._holding[:, None])
+    process = process_of(chain)
+    columns = per_visit(process, process.states.vector(f), k, method, return_state, initial)
+    return process.states.labelled_rows(columns / process.holding[:, None])
 
 
 def variance_ratios(
     chain: MarkovChain,
-    f: Any,
+    f: StateFunction,
     *,
     k: int = 3,
     method: str = "multiple",
-    return_state: Any = None,
-    initial: Any = None,
+    return_state: Hashable = None,
+    initial: StateFunction | None = None,
 ) -> Array:
     """The exact R₁², ..., R_k²: the variance left by the first 1, ..., k `controls`.
 
-    Each is a fraction of the plain estimator's variance, with stays replaced by their means.
+    Parameters
+    ----------
+    chain, f, k, method, return_state, initial
+        As in `controls`.
+
+    Returns
+    -------
+    ndarray
+        Each is a fraction of the plain estimator's variance, with stays replaced by their means.
+
+    Notes
+    -----
+    With Σ the covariance of the first j + 1 estimates and e a vector of ones, Rⱼ² = 1/(Σ₀₀ ·
+    eᵀΣ⁻¹e). The example is a row of the paper's Table 1.
+
+    References
+    ----------
+    Heidelberger (1977), "Variance Reduction Techniques for the Simulation of Markov Processes".
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import cvlib
+    >>> queue = cvlib.MarkovChain.from_rates(0.9 * np.eye(15, k=1) + np.eye(15, k=-1))
+    >>> cvlib.markov.variance_ratios(queue, np.arange(15), k=3).round(4).tolist()
+    [0.605, 0.2659, 0.1148]
     """
-    cost = chain._states.vector(f)
-    columns = per_visit(chain, cost, k, method, return_state, initial)
-    excess = chain._excess(cost[:, None])
-    factor = chain._exact.covariance_factor(np.column_stack([columns, excess]))
+    process = process_of(chain)
+    cost = process.states.vector(f)
+    columns = per_visit(process, cost, k, method, return_state, initial)
+    excess = process.excess(cost[:, None])
+    factor = process.exact.covariance_factor(np.column_stack([columns, excess]))
     plain = lengths(factor[:, -1])
-    if plain <= 8 * EPSILON * lengths(excess[:, 0] * np.sqrt(chain._exact.stationary)):
+    if plain <= 8 * EPSILON * lengths(excess[:, 0] * np.sqrt(process.exact.stationary)):
         raise ValueError("f has no asymptotic variance to reduce. Its plain average is exact.")
     kept = independent_columns(factor[:, :-1], np.zeros(columns.shape[1]))
     # Below row j of the last column lies what the first j controls leave unexplained.
@@ -74,37 +124,41 @@ def variance_ratios(
 
 
 def per_visit(
-    chain: MarkovChain, f: Array, k: int, method: str, return_state: Any, initial: Any
+    process: Process,
+    f: Array,
+    k: int,
+    method: str,
+    return_state: Hashable,
+    initial: StateFunction | None,
 ) -> Array:
     """The controls as costs for each visit, not as rates."""
-    require_chain(chain)
     k = whole_number(k, "k", least=0, most=100)
     if one_of(method, "method", METHODS) in ("gauss_seidel", "jacobi"):
-        y = np.zeros(len(f)) if initial is None else chain._states.vector(initial, "initial")
-        home = chain._return_position(return_state)
-        columns = _sweeps(chain, f * chain._holding, y.copy(), home, method == "gauss_seidel")
+        y = np.zeros(len(f)) if initial is None else process.states.vector(initial, "initial")
+        home = process.return_position(return_state)
+        columns = _sweeps(process, f * process.holding, y.copy(), home, method == "gauss_seidel")
     elif initial is not None:
         raise ValueError(f"initial starts the sweeps, and method {method!r} makes none. Omit it.")
     else:
         if return_state is not None:
-            chain._return_position(return_state)
-        columns = _powers(chain, f, method == "uniformized")
+            process.return_position(return_state)
+        columns = _powers(process, f, method == "uniformized")
     return np.array(list(islice(columns, k))).reshape(k, len(f)).T
 
 
-def _powers(chain: MarkovChain, f: Array, uniformized: bool) -> Iterator[Array]:
-    h = chain._holding
+def _powers(process: Process, f: Array, uniformized: bool) -> Iterator[Array]:
+    h = process.holding
     # U = I + (P − I)·h_min/h moves as the chain does, at the pace of its fastest state.
     pace, power = (h.min() / h, f) if uniformized else (1.0, f * h)
     power, total = power - np.median(power), np.zeros(len(f))
     while True:
-        change = pace * chain._exact.drift(power)
+        change = pace * process.exact.drift(power)
         power, total = power + change, total + change
         yield total * h if uniformized else total
 
 
-def _sweeps(chain: MarkovChain, g: Array, y: Array, home: int, in_place: bool) -> Iterator[Array]:
-    exact = chain._exact
+def _sweeps(process: Process, g: Array, y: Array, home: int, in_place: bool) -> Iterator[Array]:
+    exact = process.exact
     diagonal = np.where(np.arange(len(g)) == home, 1.0, exact.leaving)
     offsets, targets = exact.moves.indptr.astype(np.int64), exact.moves.indices.astype(np.int64)
     while True:

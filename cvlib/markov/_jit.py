@@ -6,7 +6,7 @@ from typing import Any
 import numba
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: Callable[..., object]) -> Any:
     """Compile without the GIL, and cache where there is a folder to write to.
 
     A cached kernel must call only kernels of its own file: numba would miss a change elsewhere.

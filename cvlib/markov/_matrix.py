@@ -8,11 +8,11 @@ from scipy import sparse
 
 from cvlib._arguments import listing
 from cvlib._inputs import as_array, read_table
-from cvlib._types import Array
+from cvlib._types import Array, Matrix
 from cvlib.markov._states import States, spelling
 
 
-def read_transitions(matrix: Any, normalize: bool) -> tuple[sparse.csr_array, States]:
+def read_transitions(matrix: Matrix, normalize: bool) -> tuple[sparse.csr_array, States]:
     P, states, tolerance = _read_square(matrix, "P")
     _refuse_negative(P, states, "P", "For a matrix of rates, use MarkovChain.from_rates.")
     sums = P.sum(axis=1)
@@ -37,7 +37,7 @@ def read_transitions(matrix: Any, normalize: bool) -> tuple[sparse.csr_array, St
     return _divide_rows(P, sums), states
 
 
-def read_rates(matrix: Any) -> tuple[sparse.csr_array, Array, States]:
+def read_rates(matrix: Matrix) -> tuple[sparse.csr_array, Array, States]:
     """The jump chain, and the rate of leaving each state."""
     Q, states, tolerance = _read_square(matrix, "Q")
     diagonal, moves = Q.diagonal(), off_diagonal(Q)
@@ -73,7 +73,7 @@ def row_of_entries(matrix: sparse.csr_array) -> Array:
 
 
 def _read_square(matrix: Any, name: str) -> tuple[sparse.csr_array, States, float]:
-    if not (sparse.issparse(matrix) or isinstance(matrix, pd.DataFrame)):
+    if not (is_sparse := bool(sparse.issparse(matrix))) and not isinstance(matrix, pd.DataFrame):
         matrix = as_array(matrix, name)
     shape = matrix.shape
     if len(shape) != 2 or shape[0] != shape[1] or not shape[0]:
@@ -87,7 +87,7 @@ def _read_square(matrix: Any, name: str) -> tuple[sparse.csr_array, States, floa
         states = _frame_states(matrix, name)
         order = states.order_of(matrix.columns, f"A column of {name}")
         matrix = read_table(matrix, name).matrix()[:, order]
-    elif not sparse.issparse(matrix):
+    elif not is_sparse:
         matrix = read_table(matrix, name).matrix()
     elif matrix.dtype.kind == "c":
         raise ValueError(f"{name} holds complex numbers. Give real ones.")

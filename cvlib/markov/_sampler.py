@@ -28,7 +28,7 @@ class ChainSampler:
 
     def walk(
         self, state: int, steps: int, piece: int, rng: np.random.Generator, until: int | None = None
-    ) -> Iterator[Pieces]:
+    ) -> Iterator[Pieces[int]]:
         for path, end in self.table.walk(state, steps, rng, NEVER if until is None else until):
             edges = np.append(np.arange(0, len(path), piece), len(path))
             sums = piece_sums(self.values, path, piece)
@@ -41,7 +41,7 @@ class ChainSampler:
 
     def lanes(
         self, hub: int, pieces: int, piece: int, seed: np.random.SeedSequence
-    ) -> list[Pieces]:
+    ) -> list[Pieces[int]]:
         words = random_words(np.random.default_rng(seed))
         states = np.full(LANES, hub, dtype=np.uint32)
         sums = np.empty((LANES, pieces, self.values.shape[1]))

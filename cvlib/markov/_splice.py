@@ -7,11 +7,11 @@ exactly the length asked for. If the hub is rarely reached, the walking does all
 the run is slower, and still valid.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import closing
 from itertools import chain
-from typing import Any, NamedTuple, Protocol
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -19,16 +19,18 @@ from cvlib._blocks import FINE_BATCHES
 from cvlib._parallel import ordered_map, progress_bar, seeds
 from cvlib._types import Array, Seed
 
+State = TypeVar("State")
 
-class Pieces(NamedTuple):
+
+class Pieces(NamedTuple, Generic[State]):
     """Consecutive pieces of a path."""
 
     sums: Array  # a row for each piece: target, controls, duration
     steps: Array
-    ends: Any  # the state that follows each piece
+    ends: Sequence[State]  # the state that follows each piece
 
 
-class Sampler(Protocol):
+class Sampler(Protocol[State]):
     lanes_per_chunk: int
     head_steps: int  # walked before the hub is chosen
 
@@ -37,19 +39,24 @@ class Sampler(Protocol):
         """Long against the walk to the hub."""
 
     def walk(
-        self, state: Any, steps: int, piece: int, rng: np.random.Generator, until: Any = None
-    ) -> Iterator[Pieces]: ...
+        self,
+        state: State,
+        steps: int,
+        piece: int,
+        rng: np.random.Generator,
+        until: State | None = None,
+    ) -> Iterator[Pieces[State]]: ...
 
-    def choose_hub(self, start: Any, reached: Any, rng: np.random.Generator) -> Any: ...
+    def choose_hub(self, start: State, reached: State, rng: np.random.Generator) -> State: ...
 
     def lanes(
-        self, hub: Any, pieces: int, piece: int, seed: np.random.SeedSequence
-    ) -> list[Pieces]: ...
+        self, hub: State, pieces: int, piece: int, seed: np.random.SeedSequence
+    ) -> list[Pieces[State]]: ...
 
 
 def spliced_run(
-    sampler: Sampler,
-    start: Any,
+    sampler: Sampler[State],
+    start: State,
     steps: int,
     warmup: int,
     rng: Seed,
@@ -62,19 +69,19 @@ def spliced_run(
     piece = -(-steps // FINE_BATCHES)
     grain = min(piece, sampler.lane_steps)
     # Pieces are filed by where they begin, so memory does not grow with the run.
-    sums: Any = None
+    sums = np.empty((0, 0))
     state, done = start, 0
 
-    def append(pieces: Pieces) -> None:
+    def append(pieces: Pieces[State]) -> None:
         nonlocal sums, state, done
-        if sums is None:
+        if not sums.size:
             sums = np.zeros((FINE_BATCHES, pieces.sums.shape[1]))
         begins = done + np.cumsum(pieces.steps) - pieces.steps
         np.add.at(sums, begins // piece, pieces.sums)
         state, done = pieces.ends[-1], done + int(pieces.steps.sum())
         bar.update(int(pieces.steps.sum()))
 
-    def walk(count: int, until: Any = None) -> None:
+    def walk(count: int, until: State | None = None) -> None:
         for pieces in sampler.walk(state, count, grain, walker, until):
             append(pieces)
 
@@ -95,6 +102,6 @@ def spliced_run(
                     room = (steps - done) // grain
                     if not room or (lane := next(lanes, None)) is None:
                         break
-                    append(Pieces(*(part[:room] for part in lane)))
+                    append(Pieces(lane.sums[:room], lane.steps[:room], lane.ends[:room]))
             walk(steps - done)
     return sums[sums[:, -1] > 0]

@@ -4,17 +4,16 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral, Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cvlib._arguments import listing, shown
 from cvlib._inputs import read_table, read_vector
-from cvlib._types import Array
+from cvlib._types import Array, Label, Labelled, StateFunction, StateFunctions
 
 
-def spelling(label: Any) -> str:
+def spelling(label: object) -> str:
     """One spelling for 0, 0.0 and "0", which a CSV file does not tell apart."""
     if isinstance(label, Real) and not isinstance(label, bool) and label % 1 == 0:
         return str(int(label))  # type: ignore[call-overload]
@@ -37,7 +36,7 @@ class States:
     def show(self, positions: Iterable[int]) -> str:
         return listing(self.names[position] for position in positions)
 
-    def position(self, state: Any, argument: str) -> int:
+    def position(self, state: Label, argument: str) -> int:
         """Find a state by label; where no label is a number, also by position."""
         if self.labels is not None and spelling(state) in self._positions:
             return self._positions[spelling(state)]
@@ -51,7 +50,7 @@ class States:
             f"{argument} = {shown(state)} is not a state. The states are {listing(self.names)}."
         )
 
-    def order_of(self, labels: Iterable[Any], argument: str) -> Array:
+    def order_of(self, labels: Iterable[object], argument: str) -> Array:
         """Where each state stands among `labels`, which must name every state once."""
         found: dict[str, int] = {}
         for place, label in enumerate(labels):
@@ -66,7 +65,7 @@ class States:
             raise ValueError(f"{argument} has no value for state {self.show(missing)}. Add it.")
         return np.array([found[name] for name in self._positions])
 
-    def vector(self, f: Any, argument: str = "f") -> Array:
+    def vector(self, f: StateFunction, argument: str = "f") -> Array:
         """One value a state, from a number, array, Series, mapping or function of the label."""
         if isinstance(f, Mapping):
             f = pd.Series(list(f.values()), index=pd.Index(list(f), tupleize_cols=False))
@@ -78,7 +77,7 @@ class States:
             return read_vector(f, argument)[self.order_of(f.index, argument)]
         return read_vector(f, argument, self.count)
 
-    def matrix(self, functions: Any, argument: str) -> Array:
+    def matrix(self, functions: StateFunctions, argument: str) -> Array:
         """One row for each state and one column for each function."""
         if isinstance(functions, list | tuple) and functions and all(map(callable, functions)):
             return np.column_stack([self.vector(f, argument) for f in functions])
@@ -91,7 +90,7 @@ class States:
             raise ValueError(f"{argument} has {table.rows:,} rows for {self.count:,} states.")
         return table.matrix()
 
-    def law(self, start: Any, argument: str = "start") -> Array:
+    def law(self, start: Label, argument: str = "start") -> Array:
         """An initial law, from one state or from a probability for each."""
         is_label = isinstance(start, tuple) and spelling(start) in self._positions
         if is_label or (np.ndim(start) == 0 and not isinstance(start, Mapping)):
@@ -104,8 +103,9 @@ class States:
             )
         return law / law.sum()
 
-    def labelled(self, values: Array) -> Any:
-        """Values for each state, under the user's labels if there are any."""
-        if self.labels is None:
-            return values.copy()
-        return (pd.Series if values.ndim == 1 else pd.DataFrame)(values, index=self.labels)
+    def labelled(self, values: Array) -> Labelled:
+        """A value for each state, under the user's labels if there are any."""
+        return values.copy() if self.labels is None else pd.Series(values, index=self.labels)
+
+    def labelled_rows(self, rows: Array) -> Array | pd.DataFrame:
+        return rows.copy() if self.labels is None else pd.DataFrame(rows, index=self.labels)

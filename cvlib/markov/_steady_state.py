@@ -1,8 +1,8 @@
 """The steady-state mean of a finite chain, by simulation with controls."""
 
+from collections.abc import Hashable
 from concurrent.futures import Executor
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -12,8 +12,8 @@ from cvlib._estimate import Estimate, announced
 from cvlib._inference import infer
 from cvlib._parallel import check_executor
 from cvlib._sums import BlockSums
-from cvlib._types import Array, Seed
-from cvlib.markov._chain import MarkovChain, require_chain
+from cvlib._types import Array, Seed, StateFunction
+from cvlib.markov._chain import MarkovChain, process_of
 from cvlib.markov._controls import per_visit
 from cvlib.markov._sampler import ChainSampler
 from cvlib.markov._splice import spliced_run
@@ -21,15 +21,15 @@ from cvlib.markov._splice import spliced_run
 
 def steady_state(
     chain: MarkovChain,
-    f: Any,
+    f: StateFunction,
     *,
     steps: int | None = None,
     cycles: int | None = None,
     k: int = 3,
     method: str = "multiple",
-    return_state: Any = None,
-    initial: Any = None,
-    start: Any = None,
+    return_state: Hashable = None,
+    initial: StateFunction | None = None,
+    start: Hashable = None,
     warmup: int = 0,
     rng: Seed = None,
     executor: Executor | None = None,
@@ -39,6 +39,8 @@ def steady_state(
 
     Parameters
     ----------
+    chain, f
+        A `MarkovChain`, and the cost in each state.
     steps, cycles
         Give one: the length of a path to be cut into batches, or a number of regenerative
         cycles between visits to `return_state`.
@@ -48,23 +50,51 @@ def steady_state(
         With `steps`: the first state, and a number of steps to take and discard first.
     executor
         Runs chunks of the work. The result is the same, bit for bit, with any or none.
+    rng
+        A seed or a `numpy.random.Generator`.
+    progress
+        Whether to show a bar. By default it is shown where a person is watching.
+
+    Returns
+    -------
+    Estimate
+        The time average of f, less its regression on the controls.
+
+    Notes
+    -----
+    The estimate is (Σf·h − β·Σ(Pu − u))/Σh over the states visited, with h the mean stay.
 
     Each stay is replaced by its mean, which leaves the answer alone and lowers the variance.
+
+    References
+    ----------
+    Heidelberger (1977), "Variance Reduction Techniques for the Simulation of Markov Processes".
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import cvlib
+    >>> queue = cvlib.MarkovChain.from_rates(0.9 * np.eye(15, k=1) + np.eye(15, k=-1))
+    >>> estimate = cvlib.steady_state(queue, np.arange(15), steps=10**6, rng=1)
+    >>> print(f"{estimate.value:.3f} ± {estimate.standard_error:.3f}")
+    5.124 ± 0.012
+    >>> round(queue.mean(np.arange(15)), 3)
+    5.111
     """
-    require_chain(chain)
+    process = process_of(chain)
     if (steps is None) == (cycles is None):
         raise ValueError("Give the run length as either steps or cycles.")
     check_executor(executor)
-    cost, h = chain._states.vector(f), chain._holding
-    home = chain._return_position(return_state)
-    columns = per_visit(chain, cost, k, method, return_state, initial)
+    cost, h = process.states.vector(f), process.holding
+    home = process.return_position(return_state)
+    columns = per_visit(process, cost, k, method, return_state, initial)
     level = float(np.median(cost))
     values = np.ascontiguousarray(np.column_stack([(cost - level) * h, columns, h]))
-    sampler = ChainSampler(chain._alias, values)
+    sampler = ChainSampler(process.alias, values)
     if cycles is None:
         steps = whole_number(steps, "steps", least=columns.shape[1] + 2)
         warmup = whole_number(warmup, "warmup", least=0)
-        first = chain._start_position(start)
+        first = process.start_position(start)
         rows = spliced_run(sampler, first, steps, warmup, rng, executor, progress)
         sums = cut(BlockSums.of_rows(rows, steps, level), Batches())
     elif start is not None or warmup:
@@ -76,7 +106,7 @@ def steady_state(
         )
         require_blocks(sums, "cycles")
     estimate = infer(sums, [str(j + 1) for j in range(columns.shape[1])])
-    return announced(_checked_in_every_state(estimate, values[chain._exact.recurrent], level))
+    return announced(_checked_in_every_state(estimate, values[process.exact.recurrent], level))
 
 
 def _checked_in_every_state(estimate: Estimate, values: Array, level: float) -> Estimate:

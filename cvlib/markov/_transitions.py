@@ -9,11 +9,11 @@ import uuid
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numba.core.errors import NumbaError, UnsupportedBytecodeError
+from numpy.typing import ArrayLike
 
 from cvlib._arguments import function, real_number, whole_number
 from cvlib._blocks import Batches, cut
@@ -22,7 +22,7 @@ from cvlib._inference import infer
 from cvlib._inputs import read_table, read_vector
 from cvlib._parallel import check_executor
 from cvlib._sums import BlockSums
-from cvlib._types import Array, Seed
+from cvlib._types import Array, Moves, Seed
 from cvlib.markov._splice import Pieces, spliced_run
 from cvlib.markov._stepper import FAULTS, Stepper, build, monomials
 
@@ -50,18 +50,42 @@ class TransitionModel:
         The controls come from all monomials up to `degree`; 0 gives the plain average. Or
         ``basis(x)`` returns an array of other functions of the state.
 
+    Notes
+    -----
+    For each basis function u, the control is
+
+        Qu(x) = Σ rate × (u(x + change) − u(x)),
+
+    whose steady-state mean is zero. It needs only the moves out of x.
+
     The functions must not change `x`. numba compiles them at the first run, and fixes the
     values of any global variables then. If it cannot, they run as Python, with a warning.
+
+    References
+    ----------
+    Kim and Henderson (2007), "Non-linear Control Variates for Regenerative Steady-State
+    Simulation", Section 5.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import cvlib
+    >>> def moves(x):  # an arrival or a service, at load 1/2
+    ...     return np.array([[1], [-1]]), np.array([0.5, 1.0 * (x[0] > 0)])
+    >>> model = cvlib.TransitionModel(moves, cost=lambda x: min(x[0], 3), start=[0])
+    >>> estimate = model.steady_state(10**6, rng=1)  # 7/8
+    >>> print(f"{estimate.value:.4f} ± {estimate.standard_error:.4f}")
+    0.8755 ± 0.0004
     """
 
     def __init__(
         self,
-        moves: Callable[[Array], Any],
-        cost: Callable[[Array], Any],
-        start: Any,
+        moves: Moves,
+        cost: Callable[[Array], float],
+        start: ArrayLike,
         *,
         degree: int = 2,
-        basis: Callable[[Array], Any] | None = None,
+        basis: Callable[[Array], ArrayLike] | None = None,
     ) -> None:
         first = _integers(read_vector([start] if np.isscalar(start) else start, "start"), "start")
         _check_moves(function(moves, "moves", "the state"), first)
@@ -107,9 +131,9 @@ class TransitionModel:
 
 @dataclass(frozen=True)
 class _Sampler:
-    moves: Any
-    cost: Any
-    basis: Any
+    moves: Moves
+    cost: Callable[[Array], float]
+    basis: Callable[[Array], ArrayLike] | None
     terms: list[tuple[int, ...]]
     controls: int
     level: float
@@ -141,8 +165,13 @@ class _Sampler:
         return stepper
 
     def walk(
-        self, state: State, steps: int, piece: int, rng: np.random.Generator, until: Any = None
-    ) -> Iterator[Pieces]:
+        self,
+        state: State,
+        steps: int,
+        piece: int,
+        rng: np.random.Generator,
+        until: State | None = None,
+    ) -> Iterator[Pieces[State]]:
         advance, x, goal = (
             self.stepper(),
             np.array(state, np.int64),
@@ -164,7 +193,7 @@ class _Sampler:
 
     def lanes(
         self, hub: State, pieces: int, piece: int, seed: np.random.SeedSequence
-    ) -> list[Pieces]:
+    ) -> list[Pieces[State]]:
         sums, steps, ends = zip(
             *self.walk(hub, pieces * piece, piece, np.random.default_rng(seed)), strict=True
         )
@@ -177,7 +206,7 @@ def _integers(values: Array, name: str) -> Array:
     return values.astype(np.int64)
 
 
-def _check_moves(moves: Callable[[Array], Any], start: Array) -> None:
+def _check_moves(moves: Moves, start: Array) -> None:
     output = moves(state := start.copy())
     if (state != start).any():
         raise ValueError("moves changed the state that it was given. Work on a copy.")

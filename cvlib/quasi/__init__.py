@@ -4,6 +4,13 @@ There are three simulations. The *direct* one gives the target x, the *paired* o
 a control y, and the *auxiliary* one gives y alone, cheaply. Each is judged by its cost × variance.
 r² is that product for y in the auxiliary simulation over the same in the paired one, and ρ² is
 the squared correlation of x and y.
+
+With a share p of the work on the auxiliary simulation and α times the usual coefficient, the
+variance is that of the paired average of x times
+
+    (1 − 2αρ² + α²ρ²)/(1 − p) + α²ρ²r²/p.
+
+Its least value is below 1 exactly when r² < ρ².
 """
 
 from cvlib.quasi._dynamic import dynamic

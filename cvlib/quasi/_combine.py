@@ -114,7 +114,7 @@ class Evidence:
         if not present[0]:
             return np.append(0, best / best.sum())
         advantage = self.direct_spread**2 * self.direct.cost
-        advantage -= self.paired_spread**2 * self.paired.cost / split.speedup
+        advantage -= self.paired_spread**2 * self.paired.cost / float(split.speedup)
         lean = np.clip(0.5 + advantage / (2 * epsilon), 0, 1) if epsilon else float(advantage > 0)
         best *= 1 - 2 * delta if present[2] else 1 - delta
         shares = lean * best + (1 - lean) * delta * present[1:]

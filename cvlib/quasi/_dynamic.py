@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -11,17 +11,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from tqdm import tqdm
 
 from cvlib._arguments import function, one_of, real_number, whole_number
 from cvlib._estimate import announced
 from cvlib._inputs import read_vector
 from cvlib._parallel import check_executor, ordered_map, progress_bar, seeds
-from cvlib._types import Array, Seed
+from cvlib._types import Array, Seed, Simulation
 from cvlib.quasi._combine import NAMES, DynamicEstimate, Evidence
 from cvlib.quasi._tally import Tally
 
-Simulation = Callable[[int, np.random.Generator], Any]
+_Given = Simulation[object] | None
 
 _FIRST_DRAWS = (2, 3, 2)  # the fewest that give each simulation a variance
 _MOST_DRAWS = 1e12
@@ -29,9 +30,9 @@ _LONGEST_CALL = 0.25  # seconds: keeps the progress bar and Ctrl-C alive
 
 
 def dynamic(
-    direct: Simulation | None = None,
-    paired: Simulation | None = None,
-    auxiliary: Simulation | None = None,
+    direct: Simulation[ArrayLike] | None = None,
+    paired: Simulation[tuple[ArrayLike, ArrayLike] | Array] | None = None,
+    auxiliary: Simulation[ArrayLike] | None = None,
     *,
     budget: float,
     costs: Sequence[float | None] | None = None,
@@ -67,9 +68,49 @@ def dynamic(
         of Emsermann and Simon (2002). "time" weights them by their work, as in (3.8).
     chunk
         The most draws in one call. Lower it to spread a costly simulation over an `executor`.
+    rng
+        A seed or a `numpy.random.Generator`.
+    executor
+        Runs chunks of the work. The result is the same, bit for bit, with any or none.
+    progress
+        Whether to show a bar. By default it is shown where a person is watching.
+
+    Returns
+    -------
+    DynamicEstimate
+        An `Estimate` with the `speedup`, the `draws` and the `history` of the shares.
+
+    Notes
+    -----
+    After each segment, r² and ρ² are estimated and `optimal_split` gives the best controlled work.
+    The next segment goes to that or to direct simulation, whichever has the lower cost × variance.
+    The estimate is w × the direct mean + (1 − w) × the controlled one.
 
     If a simulation fails or Ctrl-C is pressed, the exception's ``partial_estimate`` holds the
     estimate so far, or None.
+
+    References
+    ----------
+    Emsermann and Simon (2002), "Improving Simulation Efficiency with Quasi Control Variates",
+    Section 3.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import cvlib
+    >>> def paired(n, rng):
+    ...     u = rng.random(n)
+    ...     return np.exp(u), u
+    >>> estimate = cvlib.quasi.dynamic(
+    ...     direct=lambda n, rng: np.exp(rng.random(n)),
+    ...     paired=paired,
+    ...     auxiliary=lambda n, rng: rng.random(n),
+    ...     budget=10_000,
+    ...     costs=(1, 1, 0.01),
+    ...     rng=1,
+    ... )
+    >>> print(f"{estimate.value:.3f} ± {estimate.standard_error:.3f}")
+    1.719 ± 0.001
     """
     simulations = _read_simulations(direct, paired, auxiliary, mean)
     budget = real_number(budget, "budget", above=0)
@@ -100,7 +141,7 @@ def dynamic(
 
 @dataclass
 class _Run:
-    simulations: list[Simulation | None]
+    simulations: list[_Given]
     costs: Array | None
     budget: float
     chunk: int
@@ -177,7 +218,7 @@ def _clock(local: bool) -> float:
 
 
 def _timed(
-    simulation: Simulation, name: str, n: int, seed: np.random.SeedSequence, local: bool
+    simulation: Simulation[object], name: str, n: int, seed: np.random.SeedSequence, local: bool
 ) -> tuple[Array, float]:
     rng, began, used = np.random.default_rng(seed), time.perf_counter(), _clock(local)
     draws = _read_draws(simulation(n, rng), name, n)
@@ -194,7 +235,9 @@ def _read_draws(output: Any, name: str, n: int) -> Array:
     return np.column_stack(columns)
 
 
-def _read_simulations(direct: Any, paired: Any, auxiliary: Any, mean: Any) -> list[Any]:
+def _read_simulations(
+    direct: _Given, paired: _Given, auxiliary: _Given, mean: float | None
+) -> list[_Given]:
     if (auxiliary is None) == (mean is None):
         raise ValueError("Give either auxiliary, which simulates y alone, or y's known mean.")
     for name, simulation in zip(NAMES, (direct, paired, auxiliary), strict=True):
@@ -203,7 +246,7 @@ def _read_simulations(direct: Any, paired: Any, auxiliary: Any, mean: Any) -> li
     return [direct, paired, auxiliary]
 
 
-def _read_costs(costs: Any, simulations: list[Any], budget: float) -> Array:
+def _read_costs(costs: Any, simulations: list[_Given], budget: float) -> Array:
     used = [index for index, simulation in enumerate(simulations) if simulation is not None]
     given = list(costs) if np.ndim(costs) == 1 else []
     if len(given) not in (3, len(used)):
@@ -219,7 +262,7 @@ def _read_costs(costs: Any, simulations: list[Any], budget: float) -> Array:
     return values
 
 
-def _read_exploration(exploration: Any) -> tuple[float, float]:
+def _read_exploration(exploration: ArrayLike) -> tuple[float, float]:
     scale, power = read_vector(exploration, "exploration = (c, γ)", 2)
     if not (0 < scale < 1 / 3 and 0.5 < power <= 1):
         raise ValueError("exploration = (c, γ) needs 0 < c < 1/3 and 1/2 < γ ≤ 1.")

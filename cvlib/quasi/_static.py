@@ -1,10 +1,12 @@
 """The best fixed split of the work, and the estimate from samples already in hand."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import stdtr
 
 from cvlib._arguments import listing
@@ -14,7 +16,7 @@ from cvlib._inference import announce_dropped, infer
 from cvlib._inputs import Table, as_array, check_paired, read_column, read_table
 from cvlib._regression import lengths
 from cvlib._sums import BlockSums
-from cvlib._types import Array
+from cvlib._types import Array, Columns
 
 _MISMATCH_LEVEL = 1e-5
 
@@ -22,16 +24,45 @@ _MISMATCH_LEVEL = 1e-5
 class Split(NamedTuple):
     """The best use of the paired and auxiliary simulations."""
 
-    fraction: Any  # p*: the share of the work for the auxiliary simulation
-    correction: Any  # α̃*: the factor on the coefficient that a known mean would get
-    speedup: Any  # over the average of x from the paired simulation
+    fraction: Array  # p*: the share of the work for the auxiliary simulation
+    correction: Array  # α̃*: the factor on the coefficient that a known mean would get
+    speedup: Array  # over the average of x from the paired simulation
 
 
-def optimal_split(r2: Any, rho2: Any) -> Split:
-    """The `fraction`, `correction` and `speedup` of Theorem 2.1 in Emsermann and Simon (2002).
+def optimal_split(r2: ArrayLike, rho2: ArrayLike) -> Split:
+    """The best fixed split of the work between the paired and the auxiliary simulation.
 
-    The arguments broadcast. Where ``rho2 <= r2`` the control is no use, and the result is
-    (0, 0, 1).
+    Parameters
+    ----------
+    r2
+        The cost × variance of y in the auxiliary simulation, over that in the paired one.
+    rho2
+        The squared correlation of x and y. The two arguments broadcast.
+
+    Returns
+    -------
+    Split
+        The `fraction` of the work for the auxiliary simulation, the `correction` to the coefficient
+        that a known mean would get, and the `speedup` over the paired average.
+
+    Notes
+    -----
+    Where ρ² ≤ r² the control is no use, and the result is (0, 0, 1). Otherwise
+
+        correction = 1 − r·√((1 − ρ²) / (ρ²(1 − r²)))
+        fraction = r²·correction / (1 − correction + r²·correction)
+        speedup = 1 / (√((1 − ρ²)(1 − r²)) + r|ρ|)²
+
+    References
+    ----------
+    Emsermann and Simon (2002), "Improving Simulation Efficiency with Quasi Control Variates",
+    Theorem 2.1.
+
+    Examples
+    --------
+    >>> import cvlib
+    >>> [round(float(value), 4) for value in cvlib.quasi.optimal_split(r2=0.01, rho2=0.9)]
+    [0.2239, 0.9665, 5.9631]
     """
     r2, rho2 = _in_range(r2, "r2", math.inf), _in_range(rho2, "rho2", 1)
     try:
@@ -51,7 +82,7 @@ def optimal_split(r2: Any, rho2: Any) -> Split:
     return Split(*(np.where(gains, value, otherwise)[()] for value, otherwise in values))
 
 
-def _in_range(data: Any, name: str, most: float) -> Array:
+def _in_range(data: ArrayLike, name: str, most: float) -> Array:
     try:
         values = as_array(data, name).astype(float)
     except (TypeError, ValueError):
@@ -62,12 +93,43 @@ def _in_range(data: Any, name: str, most: float) -> Array:
     return values
 
 
-def quasi_control_variates(x: Any, y: Any, y_alone: Any) -> Estimate:
+def quasi_control_variates(x: ArrayLike, y: Columns, y_alone: Columns) -> Estimate:
     """Estimate the mean of `x`, helped by controls `y` whose means are estimated.
 
-    `x` and `y` come from the same independent replications. `y_alone` holds further, independent
-    replications of the same controls. The estimate is
-    ``mean(x) - coefficients @ (mean(y) - mean(y_alone))``.
+    Parameters
+    ----------
+    x, y
+        The target and the controls, from the same independent replications.
+    y_alone
+        Further, independent replications of the same controls.
+
+    Returns
+    -------
+    Estimate
+        Its standard error includes that of the estimated means.
+
+    Notes
+    -----
+    The estimate is
+
+        mean(x) − coefficients·(mean(y) − mean(y_alone)).
+
+    With n paired and m further draws, the coefficients are m/(n + m) times the regression of x on
+    y.
+
+    References
+    ----------
+    Emsermann and Simon (2002), "Improving Simulation Efficiency with Quasi Control Variates",
+    Section 2.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import cvlib
+    >>> u = np.random.default_rng(1).random(10_000)
+    >>> estimate = cvlib.quasi_control_variates(np.exp(u[:500]), u[:500], y_alone=u[500:])
+    >>> print(f"{estimate.value:.3f} ± {estimate.standard_error:.3f}")
+    1.721 ± 0.006
     """
     target, paired = read_column(x, "x"), read_table(y, "y")
     check_paired(target, paired)
@@ -92,8 +154,8 @@ def quasi_control_variates(x: Any, y: Any, y_alone: Any) -> Estimate:
         gap, unit = a.mean() - b.mean(), spread * math.sqrt(1 / n + 1 / m)
         doubts += mismatch(gap, unit, n + m - 2, f"control {label} in y and in y_alone")
     coefficients = paired.named(fit.coefficients * m / (n + m))
-    changes: dict[str, Any] = {"standard_error": error, "degrees_of_freedom": freedom}
-    return announced(replace(fit, **changes, coefficients=coefficients, warnings=tuple(doubts)))
+    widened = replace(fit, standard_error=error, degrees_of_freedom=freedom)
+    return announced(replace(widened, coefficients=coefficients, warnings=tuple(doubts)))
 
 
 def _matching(alone: Table, paired: Table) -> Array:
@@ -114,7 +176,7 @@ def _matching(alone: Table, paired: Table) -> Array:
     return alone.matrix()[:, [alone.names.index(name) for name in paired.names]]
 
 
-def welch(errors: Any, freedoms: Any) -> float:
+def welch(errors: Sequence[float], freedoms: Sequence[float]) -> float:
     """The degrees of freedom of a sum of independent terms with these standard errors."""
     shares = (np.asarray(errors) / (math.hypot(*errors) or 1.0)) ** 2
     spread = float(np.sum(shares**2 / np.maximum(freedoms, 1)))

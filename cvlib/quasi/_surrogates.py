@@ -6,12 +6,13 @@ from typing import Any
 
 import highspy
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint
 from scipy.spatial.distance import cdist
 
 from cvlib._inputs import read_table, read_vector
-from cvlib._types import Array
+from cvlib._types import Array, Columns, Matrix
 
 _CELLS = 1 << 18  # of a table of draws against points, held at one time
 
@@ -19,20 +20,42 @@ _CELLS = 1 << 18  # of a table of draws against points, held at one time
 class NearestPoint:
     """Maps each draw to the value at the nearest of `points`; a tie goes to the first.
 
-    `points` has a row for each representative draw. `values` holds the costly function there,
-    or is that function, to be called once on all of them. `metric` is a function of two rows, or
-    a name and `options` for `scipy.spatial.distance.cdist`.
+    Parameters
+    ----------
+    points
+        A row for each representative draw.
+    values
+        The costly function at the points, or that function, to be called once on all of them.
+    metric, options
+        A function of two rows, or a name and options for `scipy.spatial.distance.cdist`.
+
+    Notes
+    -----
+    The surrogate is y(z) = values[argminⱼ metric(z, points[j])].
+
+    References
+    ----------
+    Emsermann and Simon (2002), "Improving Simulation Efficiency with Quasi Control Variates",
+    Section 4.
+
+    Examples
+    --------
+    >>> import cvlib
+    >>> nearest = cvlib.quasi.NearestPoint([[0, 0], [1, 1]], values=[10, 20])
+    >>> nearest([[0.2, 0.1], [0.9, 0.4]]).tolist()
+    [10.0, 20.0]
     """
 
     def __init__(
         self,
-        points: Any,
-        values: Any,
+        points: Columns,
+        values: ArrayLike | Callable[..., ArrayLike],
         *,
         metric: str | Callable[..., float] = "euclidean",
         **options: Any,
     ) -> None:
-        self._points, self._metric = _rows(points, "points"), metric
+        self._points = _rows(points, "points")
+        self._metric: Any = metric  # SciPy checks the name
         if not len(self._points):
             raise ValueError("points is empty. Give at least one representative point.")
         self._values = read_vector(
@@ -46,7 +69,7 @@ class NearestPoint:
         self._options = options
         self(self._points[:1])
 
-    def __call__(self, draws: Any) -> Array:
+    def __call__(self, draws: Columns) -> Array:
         rows = _rows(draws, "draws", self._points.shape[1])
         return _in_slices(self._nearest, rows, len(self._points))
 
@@ -64,7 +87,7 @@ class DualBound:
     slopes: Array
     intercepts: Array
 
-    def __call__(self, draws: Any) -> Array:
+    def __call__(self, draws: Columns) -> Array:
         def greatest(rows: Array) -> Array:
             return (self.slopes @ rows.T + self.intercepts[:, None]).max(axis=0)
 
@@ -74,12 +97,44 @@ class DualBound:
 class LinearProgram:
     """The least value of ``c @ x`` subject to ``A @ x >= b``, as a function of a random b.
 
-    Constraints that never change go in `fixed`, a SciPy `LinearConstraint`. `bounds` is a SciPy
-    `Bounds`, by default x ≥ 0. Call the program on an array with a row for each b.
+    Call the program on an array with a row for each b.
+
+    Parameters
+    ----------
+    c, A
+        The costs, and the constraints whose right-hand side is random.
+    fixed
+        Constraints that never change, as a SciPy `LinearConstraint`.
+    bounds
+        A SciPy `Bounds`, by default x ≥ 0.
+
+    Notes
+    -----
+    The value f is convex in b. So the dual solution yⱼ at a point bⱼ gives f(b) ≥ f(bⱼ) + yⱼ·(b −
+    bⱼ), and `dual_bound` is the greatest of these.
+
+    References
+    ----------
+    Emsermann and Simon (2002), "Improving Simulation Efficiency with Quasi Control Variates",
+    Section 4.
+
+    Examples
+    --------
+    >>> import cvlib
+    >>> program = cvlib.quasi.LinearProgram(c=[2, 3, 4], A=[[1, 0, 1], [0, 1, 1]])
+    >>> program([[1, 2], [2, 1]]).round(6).tolist()
+    [7.0, 6.0]
+    >>> program.dual_bound([[1, 2]])([[1, 2], [2, 1]]).round(6).tolist()
+    [7.0, 5.0]
     """
 
     def __init__(
-        self, c: Any, A: Any, *, fixed: LinearConstraint | None = None, bounds: Bounds | None = None
+        self,
+        c: ArrayLike,
+        A: Matrix,
+        *,
+        fixed: LinearConstraint | None = None,
+        bounds: Bounds | None = None,
     ) -> None:
         self._c = read_vector(c, "c")
         if not isinstance(fixed, LinearConstraint | None) or not isinstance(bounds, Bounds | None):
@@ -94,18 +149,19 @@ class LinearProgram:
         bounds = bounds or Bounds(0, np.inf)
         self._limits = [np.broadcast_to(v, self._c.shape) * 1.0 for v in (bounds.lb, bounds.ub)]
 
-    def _matrix(self, data: Any, name: str) -> sparse.csr_array:
-        matrix = sparse.csr_array(data if sparse.issparse(data) else _rows(data, name), dtype=float)
+    def _matrix(self, data: object, name: str) -> sparse.csr_array:
+        rows: Any = data if sparse.issparse(data) else _rows(data, name)
+        matrix = sparse.csr_array(rows, dtype=float)
         if matrix.shape[1] != len(self._c) or not np.isfinite(matrix.data).all():
             raise ValueError(
                 f"{name} must be finite, with a column for each of c's {len(self._c)} values."
             )
         return matrix
 
-    def __call__(self, draws: Any) -> Array:
+    def __call__(self, draws: Columns) -> Array:
         return self._solve(_rows(draws, "draws", self._random), duals=False)[0]
 
-    def dual_bound(self, points: Any) -> DualBound:
+    def dual_bound(self, points: Columns) -> DualBound:
         """A surrogate: the dual solution at each of `points` bounds the value at every b."""
         rows = _rows(points, "points", self._random)
         if not len(rows):
@@ -131,7 +187,7 @@ class LinearProgram:
                 slopes[i] = solver.getSolution().row_dual[: self._random]
         return values, slopes
 
-    def _solver(self) -> Any:
+    def _solver(self) -> Any:  # highspy's own types lack some of its methods
         solver, A = highspy.Highs(), self._A
         solver.setOptionValue("output_flag", False)
         solver.setOptionValue("presolve", "off")
@@ -141,9 +197,10 @@ class LinearProgram:
         return solver
 
 
-def _rows(data: Any, argument: str, columns: int | None = None) -> Array:
-    ready = isinstance(data, np.ndarray) and data.ndim == 2 and data.dtype == float
-    rows = data if ready and np.isfinite(data.sum()) else read_table(data, argument).matrix()
+def _rows(data: object, argument: str, columns: int | None = None) -> Array:
+    given = data if isinstance(data, np.ndarray) else np.empty(0)
+    ready = given.ndim == 2 and given.dtype == float and np.isfinite(given.sum())
+    rows = given if ready else read_table(data, argument).matrix()
     if columns is not None and rows.shape[1] != columns:
         raise ValueError(
             f"{argument} has {rows.shape[1]} column(s) where {columns} are needed. "

@@ -5,9 +5,10 @@ form in a difference of coefficients. So nothing cancels, however large n is.
 """
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cvlib._arguments import whole_number
 from cvlib._inputs import read_table, read_vector
@@ -17,9 +18,37 @@ LONGEST_RUN = 1e18
 
 
 class Constants:
-    """The `covariance` C, `bias` b and `covariance_term` K of the expansion, for k columns."""
+    """The `covariance` C, `bias` b and `covariance_term` K of the expansion, for k columns.
 
-    def __init__(self, covariance: Any, bias: Any, covariance_term: Any = None) -> None:
+    Parameters
+    ----------
+    covariance, bias
+        C, a symmetric k × k matrix, and b, with k values.
+    covariance_term
+        K, by default 0.
+
+    Notes
+    -----
+    The averages over n steps have bias b/n and covariance (C + K/n)/n, to first order.
+
+    References
+    ----------
+    Glynn and Iglehart (1989), "The Optimal Linear Combination of Control Variates in the Presence
+    of Asymptotically Negligible Bias", Section 4.
+
+    Examples
+    --------
+    >>> import cvlib
+    >>> constants = cvlib.small_sample.Constants(
+    ...     covariance=[[2, 3], [3, 9]], bias=[0, 0], covariance_term=[[0, -1], [-1, -4]]
+    ... )
+    >>> round(1 / constants.at(100).controls().constant, 6)
+    81.0
+    """
+
+    def __init__(
+        self, covariance: ArrayLike, bias: ArrayLike, covariance_term: ArrayLike | None = None
+    ) -> None:
         self.bias = read_vector(bias, "bias")
         size = len(self.bias)
         self.covariance = _symmetric(covariance, "covariance", size)
@@ -45,7 +74,32 @@ class Constants:
 class Moments:
     """The moments of the averages over `n` steps.
 
-    `limit` holds the constants. `finite` holds the b and K that make the expansion exact at n.
+    Parameters
+    ----------
+    n
+        The run length.
+    limit
+        The constants of the expansion.
+    finite
+        The b and K that make the expansion exact at n.
+
+    Notes
+    -----
+    The bias is b/n and the covariance (C + K/n)/n, with the constants of `finite`.
+
+    References
+    ----------
+    Glynn and Iglehart (1989), "The Optimal Linear Combination of Control Variates in the Presence
+    of Asymptotically Negligible Bias", Section 3.
+
+    Examples
+    --------
+    >>> import cvlib
+    >>> constants = cvlib.small_sample.Constants(
+    ...     covariance=[[2, 3], [3, 9]], bias=[0, 0], covariance_term=[[0, -1], [-1, -4]]
+    ... )
+    >>> constants.at(10).covariance.round(4).tolist()
+    [[0.2, 0.29], [0.29, 0.86]]
     """
 
     n: int
@@ -87,6 +141,26 @@ class Choice:
         The mean squared error of `optimal`, and what `asymptotic` adds to it.
     constant, bias_constant
         The limit of n³ × `degradation`: in full, and for the bias alone.
+
+    Notes
+    -----
+    With B = K + bbᵀ and λ the asymptotic coefficients, d = C_yy⁻¹(B_yy λ − B_yx). The corrected
+    coefficients are λ − d/n, and the constant is dᵀC_yy d.
+
+    References
+    ----------
+    Glynn and Iglehart (1989), "The Optimal Linear Combination of Control Variates in the Presence
+    of Asymptotically Negligible Bias", Section 5.
+
+    Examples
+    --------
+    >>> import cvlib
+    >>> constants = cvlib.small_sample.Constants(
+    ...     covariance=[[2, 3], [3, 9]], bias=[0, 0], covariance_term=[[0, -1], [-1, -4]]
+    ... )
+    >>> choice = constants.at(10).controls()
+    >>> choice.asymptotic.round(4).tolist(), choice.optimal.round(4).tolist()
+    ([0.3333], [0.3372])
     """
 
     asymptotic: Array
@@ -132,7 +206,7 @@ class Choice:
         sizes = (max(float(optimal @ errors @ optimal), 0.0), loss / n**3, constant, bias_constant)
         return cls(shown[0], shown[1], shown[2], shown[3], *sizes, errors, weighted)
 
-    def excess(self, coefficients: Any) -> float:
+    def excess(self, coefficients: ArrayLike) -> float:
         """What these coefficients, or weights, add to `least_mse`."""
         given = read_vector(np.atleast_1d(coefficients), "coefficients", len(self.optimal))
         if self._weighted and abs(given.sum() - 1) > 1e-9 * np.abs(given).sum():
@@ -140,7 +214,7 @@ class Choice:
         gap = given - self.optimal if self._weighted else np.append(0, given - self.optimal)
         return float(gap @ self._errors @ gap)
 
-    def mse(self, coefficients: Any) -> float:
+    def mse(self, coefficients: ArrayLike) -> float:
         """The mean squared error with these coefficients, or weights."""
         return self.least_mse + self.excess(coefficients)
 
@@ -155,7 +229,7 @@ def _solve(matrix: Array, vector: Array) -> Array:
     return np.linalg.lstsq(matrix / np.outer(spread, spread), vector / spread)[0] / spread
 
 
-def _symmetric(data: Any, argument: str, size: int) -> Array:
+def _symmetric(data: ArrayLike, argument: str, size: int) -> Array:
     matrix = read_table(data, argument).matrix()
     if matrix.shape != (size, size):
         raise ValueError(f"{argument} has shape {matrix.shape}, but bias has {size} values.")

@@ -8,16 +8,14 @@ steps from the law ν. With ψ = gĝᵀ + ĝgᵀ − ggᵀ and C = πψ,
 Each sum is its limit plus terms in powers of D = P − 1π, and those take log n products.
 """
 
-from typing import Any
-
 import numpy as np
 
 from cvlib._arguments import whole_number
-from cvlib._blocks import Cycles
+from cvlib._blocks import Cycles, cycle_edges
 from cvlib._estimate import warn
 from cvlib._inputs import read_table
-from cvlib._types import Array
-from cvlib.markov._chain import MarkovChain, require_chain
+from cvlib._types import Array, Columns, Start, StateFunctions
+from cvlib.markov._chain import MarkovChain, process_of
 from cvlib.small_sample._moments import LONGEST_RUN, Constants, Moments
 
 _DENSE_STATES = 600
@@ -26,20 +24,82 @@ _FORGOTTEN = 1e-25  # of the start's influence
 _FEWEST_CYCLES = 100
 
 
-def chain_constants(chain: MarkovChain, functions: Any, *, start: Any = None) -> Constants:
+def chain_constants(
+    chain: MarkovChain, functions: StateFunctions, *, start: Start = None
+) -> Constants:
     """C, b and K for the averages of `functions`, one in each column, in discrete time.
 
-    `start` is a state or an initial law, by default the first state. On a periodic chain the
-    terms of order 1/n oscillate, and b and K hold their averages.
+    Parameters
+    ----------
+    chain
+        A `MarkovChain` in discrete time.
+    functions
+        One function of the state in each column, or a list of functions.
+    start
+        A state or an initial law, by default the first state.
+
+    Returns
+    -------
+    Constants
+        On a periodic chain the terms of order 1/n oscillate, and b and K hold their averages.
+
+    Notes
+    -----
+    With g centred, ĝ its solution of Poisson's equation and ν the initial law, b = νĝ and C = π(gĝᵀ
+    + ĝgᵀ − ggᵀ). K takes a second such solution.
+
+    References
+    ----------
+    Glynn and Iglehart (1989), "The Optimal Linear Combination of Control Variates in the Presence
+    of Asymptotically Negligible Bias", Section 4.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import cvlib
+    >>> chain = cvlib.MarkovChain([[0.9, 0.1], [0.3, 0.7]])
+    >>> constants = cvlib.small_sample.chain_constants(chain, [0, 1], start=0)
+    >>> constants.bias.round(4).tolist(), constants.covariance.round(4).tolist()
+    ([-0.625], [[0.75]])
     """
     return _Expansion(chain, functions, start).limit
 
 
-def chain_moments(chain: MarkovChain, functions: Any, n: int, *, start: Any = None) -> Moments:
+def chain_moments(
+    chain: MarkovChain, functions: StateFunctions, n: int, *, start: Start = None
+) -> Moments:
     """The exact bias and covariance of the averages over the first `n` states visited.
 
-    The cost grows as log n for up to 600 states. A larger chain is stepped until it has
-    forgotten its start, and refused if that takes more than 3e9 operations.
+    Parameters
+    ----------
+    chain, functions, start
+        As in `chain_constants`.
+    n
+        The run length, up to 10¹⁸.
+
+    Returns
+    -------
+    Moments
+        Call `controls` or `multiple_estimates` on it for the coefficients.
+
+    Notes
+    -----
+    The sum of a centred g has mean (ν − νPⁿ)ĝ, and its square follows likewise from powers of P.
+    The cost grows as log n for up to 600 states. A larger chain is stepped until it has forgotten
+    its start, and refused if that takes more than 3e9 operations.
+
+    References
+    ----------
+    Glynn and Iglehart (1989), "The Optimal Linear Combination of Control Variates in the Presence
+    of Asymptotically Negligible Bias", Section 3.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import cvlib
+    >>> chain = cvlib.MarkovChain([[0.9, 0.1], [0.3, 0.7]])
+    >>> cvlib.small_sample.chain_moments(chain, [0, 1], n=2).bias.round(4).tolist()
+    [-0.2]
     """
     n = whole_number(n, "n", most=LONGEST_RUN)
     expansion = _Expansion(chain, functions, start)
@@ -48,15 +108,15 @@ def chain_moments(chain: MarkovChain, functions: Any, n: int, *, start: Any = No
 
 
 class _Expansion:
-    def __init__(self, chain: MarkovChain, functions: Any, start: Any) -> None:
-        require_chain(chain)
-        if not chain._discrete:
+    def __init__(self, chain: MarkovChain, functions: StateFunctions, start: Start) -> None:
+        process = process_of(chain)
+        if not process.discrete:
             raise ValueError(
                 "chain must be a MarkovChain in discrete time. Uniformise a continuous-time one."
             )
-        self._exact = exact = chain._exact
-        law = chain._states.law(chain.states[0] if start is None else start)
-        self._g = g = exact.centred(chain._states.matrix(functions, "functions"))
+        self._exact = exact = process.exact
+        law = process.states.law(chain.states[0] if start is None else start)
+        self._g = g = exact.centred(process.states.matrix(functions, "functions"))
         self._solution = exact.poisson(g)
         self._ahead = exact.P @ exact.poisson(self._solution)
         cross = g[:, :, None] * self._solution[:, None, :]
@@ -107,15 +167,45 @@ class _Expansion:
         return state.T[:-columns], state.T[-columns:]
 
 
-def cycle_constants(z: Any, cycles: Cycles) -> Constants:
+def cycle_constants(z: Columns, cycles: Cycles) -> Constants:
     """Estimate C, b and K from independent `cycles`, for a run that starts at a regeneration.
 
-    `z` has a row for each step of one run, and a column for the target and for each control.
+    Parameters
+    ----------
+    z
+        A row for each step of one run, and a column for the target and for each control.
+    cycles
+        Independent `Cycles` of that run.
+
+    Returns
+    -------
+    Constants
+        Call `at` on it with the length of the short runs.
+
+    Notes
+    -----
+    With Z the centred total over a cycle of length τ, C = E[ZZᵀ]/E[τ]. b and K are the constant
+    terms in the renewal equations for the mean and the square of a sum.
+
+    References
+    ----------
+    Glynn and Iglehart (1989), "The Optimal Linear Combination of Control Variates in the Presence
+    of Asymptotically Negligible Bias", Section 5.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import cvlib
+    >>> chain = cvlib.MarkovChain([[0.9, 0.1], [0.3, 0.7]])
+    >>> path = chain.simulate(10**6, rng=1)
+    >>> constants = cvlib.small_sample.cycle_constants(path, cvlib.Cycles(path == 0))
+    >>> constants.bias.round(2).tolist()  # exactly −0.625
+    [-0.63]
     """
     if not isinstance(cycles, Cycles) or cycles.one_dependent:
         raise ValueError("cycles must be Cycles(starts), and the cycles independent.")
     table = read_table(z, "z")
-    edges = cycles._edges(table.rows)
+    edges = cycle_edges(cycles, table.rows)
     g, lengths = table.matrix()[edges[0] : edges[-1]], np.diff(edges)
     if len(lengths) < _FEWEST_CYCLES:
         warn(

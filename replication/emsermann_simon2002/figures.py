@@ -5,17 +5,19 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from cvlib.quasi import optimal_split
-from replication.emsermann_simon2002.dynamic import Case
-from replication.emsermann_simon2002.static import CURVES, STATIC_RERUNS
+from replication.emsermann_simon2002.experiments.applications import Surrogate
+from replication.emsermann_simon2002.experiments.dynamic import Tie
+from replication.emsermann_simon2002.experiments.static import CURVES, STATIC_RERUNS, Speedup
+from replication.emsermann_simon2002.model.normal import Case
 from replication.figures import (
     BLACK,
     BLUE,
     COLOURS,
     GREY,
     RED,
+    Picture,
     canvas,
     contour,
     series_style,
@@ -31,7 +33,7 @@ def _label(lines: Any, miss: Callable[[np.ndarray], np.ndarray]) -> None:
     lines.clabel(manual=places, fmt="%g", fontsize=8, colors=BLACK)
 
 
-def split() -> Figure:
+def split() -> Picture:
     figure, panels = canvas(2, sharey=True)
     grid = np.linspace(0.0005, 0.9995, 150)
     best = optimal_split(grid, grid[:, None])
@@ -44,10 +46,13 @@ def split() -> Figure:
         axes.set(title=title, xlabel="r²", xlim=(0, 1), ylim=(0, 1))
         axes.grid(False)
     panels[0].set_ylabel("ρ²")
-    return with_legend(figure)
+    return Picture(
+        "figure1", with_legend(figure), "Figure 1. The best share and the best correction."
+    )
 
 
-def speedup(runs: pd.DataFrame) -> Figure:
+def speedup(rows: Sequence[Speedup]) -> Picture:
+    runs = pd.DataFrame(rows)
     figure, (surface, curves) = canvas(2)
     r2, rho2 = np.geomspace(1e-3, 1, 150), np.linspace(0, 0.999, 150)
     values = optimal_split(r2, rho2[:, None]).speedup
@@ -68,10 +73,12 @@ def speedup(runs: pd.DataFrame) -> Figure:
             points.r2, points.measured, errors, linestyle="", label=f"ρ² = {value}", **style
         )
     curves.set(xlabel="r²", ylabel="speedup", title="Theory (lines) and simulated runs (points)")
-    return with_legend(figure)
+    return Picture(
+        "figure2", with_legend(figure), "Figure 2. The speedup. Bars are two standard errors."
+    )
 
 
-def shares(histories: Sequence[tuple[Case, float, pd.DataFrame]]) -> Figure:
+def shares(histories: Sequence[tuple[Case, float, pd.DataFrame]]) -> Picture:
     figure, panels = canvas(3, sharey=True)
     for axes, (case, epsilon, history) in zip(panels, histories, strict=True):
         for index, (name, limit) in enumerate(
@@ -81,10 +88,15 @@ def shares(histories: Sequence[tuple[Case, float, pd.DataFrame]]) -> Figure:
             axes.axhline(limit, color=COLOURS[index], linestyle=":", linewidth=1)
         axes.set(title=f"{case.name}, ε = {epsilon:g}", xlabel="segment")
     panels[0].set_ylabel("share of the work so far")
-    return with_legend(figure)
+    return Picture(
+        "shares",
+        with_legend(figure),
+        "The shares of the work in one run of each case. Dotted lines are the limits.",
+    )
 
 
-def ties(frame: pd.DataFrame) -> Figure:
+def ties(rows: Sequence[Tie]) -> Picture:
+    frame = pd.DataFrame(rows)
     figure, (axes,) = canvas()
     position = np.linspace(-1.25, 1.25, 201)
     limit = np.abs(position) * np.clip(1 - np.abs(position), 0, 1) / 2
@@ -94,10 +106,11 @@ def ties(frame: pd.DataFrame) -> Figure:
     axes.set(
         xlabel="the control's advantage Δ, over ε", ylabel="cost × variance above the least, over ε"
     )
-    return with_legend(figure)
+    return Picture("ties", with_legend(figure), "What mixing costs estimator (3.8) near a tie.")
 
 
-def surrogates(sets: pd.DataFrame) -> Figure:
+def surrogates(rows: Sequence[Surrogate], stem: str, caption: str) -> Picture:
+    sets = pd.DataFrame(rows)
     figure, panels = canvas(2)
     for index, (name, cells) in enumerate(sets.groupby("application", sort=False)):
         for axes, column in zip(panels, ["rho2", "speedup"], strict=True):
@@ -115,4 +128,4 @@ def surrogates(sets: pd.DataFrame) -> Figure:
         axes.set(xscale="log", xlabel="representative points M")
         axes.set_xticks(sets.M.unique(), map(str, sets.M.unique()))
         axes.set_xticks([], minor=True)
-    return with_legend(figure, 5)
+    return Picture(stem, with_legend(figure, 5), caption)

@@ -1,20 +1,22 @@
 """The notebook's figures."""
 
-import numpy as np
-import pandas as pd
-from matplotlib.figure import Figure
+from collections.abc import Sequence
 
-from replication.figures import BLACK, canvas, series_style, with_legend
-from replication.heidelberger1977.parameters import Parameters
-from replication.heidelberger1977.tables import exact_ratios
+import pandas as pd
+
+from replication.figures import BLACK, Picture, canvas, series_style, with_legend
+from replication.heidelberger1977 import tables
+from replication.heidelberger1977.experiments.exact import Home, Ratios
+from replication.heidelberger1977.experiments.simulations import Simulation
 
 _TITLES = ("Table 1: multiple estimates", "Table 2: Gauss-Seidel")
 _FLOOR = 1e-12  # below this a ratio is rounding error
 
 
-def ratios(first: pd.DataFrame, second: pd.DataFrame) -> Figure:
+def ratios(first: Ratios, second: Ratios) -> Picture:
+    frames = [tables.table(found).frame for found in (first, second)]
     figure, panels = canvas(2, sharey=True)
-    for axes, frame, title in zip(panels, (first, second), _TITLES, strict=True):
+    for axes, frame, title in zip(panels, frames, _TITLES, strict=True):
         for index, (rho, cells) in enumerate(frame.groupby("rho")):
             axes.plot(
                 cells.k, cells.computed.clip(_FLOOR), label=f"ρ = {rho}", **series_style(index)
@@ -27,10 +29,13 @@ def ratios(first: pd.DataFrame, second: pd.DataFrame) -> Figure:
             )
         axes.set(title=title, xlabel="controls, k", yscale="log", xticks=frame.k.unique())
     panels[0].set_ylabel("variance left, $R_k^2$")
-    return with_legend(figure, 6)
+    return Picture(
+        "ratios", with_legend(figure, 6), "The variance left by k controls. Lower is better."
+    )
 
 
-def simulated(frame: pd.DataFrame) -> Figure:
+def simulation(result: Simulation) -> Picture:
+    frame = tables.simulation(result).frame
     figure, panels = canvas(2, sharey=True)
     for number, (axes, title) in enumerate(zip(panels, _TITLES, strict=True), 1):
         cells = frame[(frame.table == number) & (frame.exact > _FLOOR)]
@@ -43,10 +48,15 @@ def simulated(frame: pd.DataFrame) -> Figure:
         axes.axhline(1, color=BLACK, linewidth=0.8, label="exact")
         axes.set(title=title, xlabel="controls, k", xticks=frame.k.unique())
     panels[0].set_ylabel("simulated ÷ exact $R_k^2$")
-    return with_legend(figure, 6)
+    return Picture(
+        "simulation",
+        with_legend(figure, 6),
+        "Simulated over exact variance ratios, with two standard errors either side.",
+    )
 
 
-def return_states(frame: pd.DataFrame) -> Figure:
+def return_states(homes: Sequence[Home]) -> Picture:
+    frame = pd.DataFrame(homes)
     figure, panels = canvas(2, sharey=True)
     for index, (rho, cells) in enumerate(frame.groupby("rho")):
         for axes, column in zip(panels, ("multiple", "gauss_seidel"), strict=True):
@@ -55,20 +65,35 @@ def return_states(frame: pd.DataFrame) -> Figure:
     for axes, title in zip(panels, ("Multiple estimates", "Gauss-Seidel"), strict=True):
         axes.set(title=title, xlabel="return state", yscale="log")
     panels[0].set_ylabel(f"variance left, $R_{frame.k[0]}^2$")
-    return with_legend(figure, 6)
+    return Picture(
+        "return_states",
+        with_legend(figure, 6),
+        "The variance left, for each choice of return state.",
+    )
 
 
-def uniformised(p: Parameters) -> Figure:
+def uniformised(methods: Sequence[Ratios]) -> Picture:
     figure, (axes,) = canvas()
-    loads = np.linspace(0.05, max(1.0, *p.rhos), 39)
-    sweep = p.model_copy(update={"rhos": loads.tolist()})
     names = {
         "multiple": "powers of P",
         "gauss_seidel": "Gauss-Seidel",
         "uniformized": "powers of U",
     }
-    for index, (method, name) in enumerate(names.items()):
-        values = exact_ratios(sweep, method)[:, -1].clip(_FLOOR)
-        axes.plot(loads, values, label=name, markevery=4, **series_style(index))
-    axes.set(xlabel="traffic intensity, ρ", ylabel=f"variance left, $R_{p.k}^2$", yscale="log")
-    return with_legend(figure)
+    for index, (method, loads, _, values) in enumerate(methods):
+        axes.plot(
+            loads,
+            values[:, -1].clip(_FLOOR),
+            label=names[method],
+            markevery=4,
+            **series_style(index),
+        )
+    axes.set(
+        xlabel="traffic intensity, ρ",
+        ylabel=f"variance left, $R_{values.shape[1]}^2$",
+        yscale="log",
+    )
+    return Picture(
+        "uniformised",
+        with_legend(figure),
+        "The paper's two methods, and powers of the uniformised matrix.",
+    )

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from replication.figures import (
     BLACK,
@@ -12,6 +11,7 @@ from replication.figures import (
     GREY,
     ORANGE,
     RED,
+    Picture,
     Tolerance,
     allow,
     canvas,
@@ -19,11 +19,11 @@ from replication.figures import (
     series_style,
     with_legend,
 )
-from replication.kim_henderson2004.experiments import SURFACE_RUN, Surface
-from replication.kim_henderson2004.tables import DECLARED_GAIN, GAINS, Row
+from replication.kim_henderson2004.experiments.reruns import DECLARED_GAIN, GAINS, Row
+from replication.kim_henderson2004.experiments.walks import SURFACE_RUN, Coverage, Surface
 
 
-def contours(view: Surface) -> Figure:
+def contours(view: Surface) -> Picture:
     figure, panels = canvas(2, sharey=True)
     levels = 10.0 ** (np.ceil(np.log10(view.walk.variance())) + np.arange(-2, 2.5, 0.5))
     titles = [f"Sampled, from {SURFACE_RUN:,} paths", "Exact"]
@@ -42,10 +42,12 @@ def contours(view: Surface) -> Figure:
     for axes in panels:
         axes.plot(*view.walk.best_theta, "*", color=RED, markersize=12, label="θ*")
     panels[0].set_ylabel("θ₂")
-    return with_legend(figure)
+    return Picture(
+        "figure1", with_legend(figure), f"Figure 1. Contours of v(θ) at x = {view.walk.start}."
+    )
 
 
-def sensitivity(first: Sequence[Row], second: Sequence[Row]) -> Figure:
+def sensitivity(first: Sequence[Row], second: Sequence[Row]) -> Picture:
     figure, panels = canvas(2, sharey=True)
     for axes, rows in zip(panels, [first, second], strict=True):
         for index, row in enumerate(rows):
@@ -59,10 +61,13 @@ def sensitivity(first: Sequence[Row], second: Sequence[Row]) -> Figure:
             allow(line, y=Tolerance(low=low, high=high))
         axes.set(title=f"Example {rows[0].walk.example}", xlabel="gain e")
     panels[0].set_ylabel("SA's squared standard error")
-    return with_legend(figure, 6)
+    return Picture(
+        "sensitivity", with_legend(figure, 6), "SA's result against the size of its steps."
+    )
 
 
-def coverage(frame: pd.DataFrame) -> Figure:
+def coverage(rows: Sequence[Coverage]) -> Picture:
+    frame = pd.DataFrame(rows)
     figure, (axes,) = canvas()
     axes.axhline(0.95, color=GREY, linestyle="--", label="95%")
     labels = {
@@ -73,4 +78,6 @@ def coverage(frame: pd.DataFrame) -> Figure:
     for index, (column, label) in enumerate(labels.items()):
         axes.plot(frame.x, frame[column], label=label, **series_style(index))
     axes.set(xlabel="starting state x", ylabel="share of reruns", ylim=(-0.04, 1.04))
-    return with_legend(figure, 2)
+    return Picture(
+        "coverage", with_legend(figure, 2), "Coverage of SAA's 95% interval in Example 2."
+    )

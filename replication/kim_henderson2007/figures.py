@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from replication.figures import (
     BLACK,
     BLUE,
     GREEN,
     GREY,
+    Picture,
     Tolerance,
     allow,
     canvas,
@@ -19,11 +19,12 @@ from replication.figures import (
     share_tolerance,
     with_legend,
 )
-from replication.kim_henderson2007.open_questions import KINDS
-from replication.kim_henderson2007.tables import ADAPTIVE_RERUNS, CEILING, Row
+from replication.kim_henderson2007.experiments.open_questions import KINDS, Loss
+from replication.kim_henderson2007.experiments.reruns import ADAPTIVE_RERUNS, Ours, Row, Troubles
+from replication.kim_henderson2007.tables import CEILING
 
 
-def ratios(first: Sequence[Row], second: Sequence[Row], ours: pd.DataFrame) -> Figure:
+def ratios(first: Sequence[Row], second: Sequence[Row], ours: Sequence[Ours]) -> Picture:
     figure, panels = canvas(2, sharey=True)
     for axes, rows in zip(panels, [first, second], strict=True):
         cost, places = rows[0].problem.cost, np.arange(len(rows))
@@ -37,7 +38,7 @@ def ratios(first: Sequence[Row], second: Sequence[Row], ours: pd.DataFrame) -> F
         allow(bars, y=Tolerance(low=least, high=most))
         printed = [float(row.printed[4]) if row.printed else np.nan for row in rows]
         axes.plot(places, printed, "o", color=BLACK, label="published")
-        grown = ours.grown_pilot[ours.f == cost].clip(upper=CEILING)
+        grown = [min(row.grown_pilot, CEILING) for row in ours if row.f == cost]
         axes.plot(
             places, grown, "^", color=GREEN, label="our recipe, median (1e20 or more at the top)"
         )
@@ -45,30 +46,30 @@ def ratios(first: Sequence[Row], second: Sequence[Row], ours: pd.DataFrame) -> F
         axes.set_xticks(places, [f"{row.problem.phi:g}" for row in rows])
         axes.set(title=f"f = {cost}", xlabel="φ", yscale="log")
     panels[0].set_ylabel("naive variance / adaptive variance")
-    return with_legend(figure)
+    return Picture("ratios", with_legend(figure), "Variance ratios. Higher is better.")
 
 
-def troubles(frame: pd.DataFrame) -> Figure:
+def troubles(rows: Sequence[Troubles]) -> Picture:
     figure, panels = canvas(2, sharey=True)
     labels = {
         "negative": "estimator (4) goes negative",
         "too_few_cycles": "too few cycles for the parameters",
         "under_2_cycles": "fewer than two cycles",
     }
-    for axes, (cost, cells) in zip(panels, frame.groupby("f"), strict=True):
-        cells = cells.sort_values("φ")
+    for axes, (cost, cells) in zip(panels, pd.DataFrame(rows).groupby("f"), strict=True):
+        cells = cells.sort_values("phi")
         for index, (column, label) in enumerate(labels.items()):
-            (line,) = axes.plot(cells["φ"], cells[column], label=label, **series_style(index))
+            (line,) = axes.plot(cells.phi, cells[column], label=label, **series_style(index))
             if column == "negative":
                 allow(line, y=share_tolerance(ADAPTIVE_RERUNS))
         axes.set(title=f"f = {cost}", xlabel="φ", ylim=(-0.04, 1.04))
     panels[0].set_ylabel("share of pilots")
-    return with_legend(figure)
+    return Picture("troubles", with_legend(figure), "Pilots that mislead the search.")
 
 
-def losses(frame: pd.DataFrame) -> Figure:
+def losses(rows: Sequence[Loss]) -> Picture:
     figure, (axes,) = canvas()
-    medians = frame.groupby("pilot").median()
+    medians = pd.DataFrame(rows).groupby("pilot").median()
     for index, kind in enumerate(KINDS):
         axes.loglog(medians.index, medians[kind], label=kind, **series_style(index))
     guide = medians.cycles.iloc[0] * medians.index[0] / medians.index
@@ -76,4 +77,4 @@ def losses(frame: pd.DataFrame) -> Figure:
     axes.set_xticks(medians.index, [f"{m:,}" for m in medians.index])
     axes.set_xticks([], minor=True)
     axes.set(xlabel="pilot length m", ylabel="median of σ²(θ) / least σ² − 1")
-    return with_legend(figure)
+    return Picture("pilots", with_legend(figure), "The variance lost to a pilot's error.")

@@ -5,7 +5,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, get_origin
 
 import cvlib
 from replication.claims import MEANINGS, tally
@@ -50,6 +50,7 @@ def _paper(paper: Paper) -> dict[str, Any]:
             assumptions = found[1].strip()
         for output in cell.get("outputs", []):
             sections[output.get("metadata", {}).get("exhibit")] = heading
+    own_tests = sorted(ROOT.glob(f"tests/replication/*{paper.name}*"))
     grouped = defaultdict(list)
     for claim in claims:
         grouped[claim["where"], claim["exhibit"]].append(claim["verdict"])
@@ -64,6 +65,7 @@ def _paper(paper: Paper) -> dict[str, Any]:
         "results": sorted(results, key=lambda row: re.sub(r"\d+", lambda n: n[0].zfill(3), row[0])),
         "assumptions": assumptions,
         "defaults": paper.defaults(),
+        "tests": [path.relative_to(ROOT).as_posix() for path in own_tests] + paper.about["tests"],
     }
 
 
@@ -87,7 +89,8 @@ def _reference() -> Iterator[dict[str, Any]]:
         cvlib.multiple_estimates, cvlib.adaptive.tune, cvlib.adaptive.sample_average,
         cvlib.adaptive.stochastic_approximation, cvlib.quasi.dynamic,
     ]  # fmt: skip
-    kinds = [inspect.signature(function).return_annotation for function in returned]
+    annotations = [inspect.signature(function).return_annotation for function in returned]
+    kinds = [get_origin(annotation) or annotation for annotation in annotations]
     entries = [entry for kind in kinds for entry in _entries(kind.__name__, kind)]
     text = "Some functions return these. They have no public constructor."
     yield {"name": "Results", "anchor": "results", "text": text, "entries": entries}
@@ -125,10 +128,22 @@ def _constructed(kind: type) -> bool:
 
 
 def _text(item: Any) -> str:
-    """A docstring as Markdown."""
-    text = re.sub(r"\n(?:Parameters|Attributes)\n-+\n", "\n", inspect.getdoc(item) or "")
-    text = text.replace("``", "`").replace("::\n", ":\n")
-    return re.sub(r"^(\S.*)\n {4}(?=\S)", r"- **\1**: ", text, flags=re.MULTILINE)
+    """A docstring in NumPy's form, as Markdown."""
+    opening, *rest = re.split(
+        r"\n\n(\w+)\n-{3,}\n", (inspect.getdoc(item) or "").replace("``", "`")
+    )
+    parts = [opening]
+    for title, body in zip(rest[::2], rest[1::2], strict=True):
+        if title == "Examples":
+            parts.append(f"```pycon\n{body}\n```")
+        elif title in ("Parameters", "Attributes"):
+            parts.append(re.sub(r"^(\S.*)\n {4}(?=\S)", r"- **\1**: ", body, flags=re.MULTILINE))
+        elif title == "Returns":
+            kind, _, meaning = body.partition("\n")
+            parts.append(f"Returns *{kind}*. {' '.join(meaning.split())}")
+        else:
+            parts.append(f"Reference: {body}" if title == "References" else body)
+    return "\n\n".join(parts)
 
 
 if __name__ == "__main__":

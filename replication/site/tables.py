@@ -1,6 +1,6 @@
 """A table as the reader sees it, rounded, and as it is stored, in full."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from replication.claims import Claim
 from replication.figures import Series, Tolerance
 from replication.text import TEMPLATES, Bounded, Format, spreadsheet
 
@@ -22,6 +23,7 @@ class Table:
     formats: Mapping[str, Format] = field(default_factory=dict)
     shown: pd.DataFrame | None = None
     tolerances: Mapping[str, Tolerance] = field(default_factory=dict)
+    claims: Sequence[Claim] = ()  # those whose verdicts it shows
 
     def series(self) -> dict[str, Series]:
         """Each column, for the record. A size that is shown as a bound counts as that bound."""

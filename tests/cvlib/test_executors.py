@@ -11,7 +11,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import cvlib
-from replication.emsermann_simon2002.applications import power_system
+from replication.emsermann_simon2002.model.applications import power_system
 from replication.heidelberger1977.model import queue
 from replication.kim_henderson2004.model import Walk
 

@@ -49,14 +49,14 @@ if p.{own} == 4:
 class Suite:
     """A copy of the machinery with two toy papers, each just a folder and a notebook."""
 
-    def __init__(self, root):
+    def __init__(self, root, toys=(("alpha", "fault"), ("beta", "trouble"))):
         self.root = root
         papers = [path.parent.name for path in PACKAGE.glob("*/paper.toml")]
         shutil.copytree(PACKAGE, root / "replication", ignore=shutil.ignore_patterns(*papers))
         (root / "notebooks").mkdir()
         shutil.copy(NOTEBOOKS / "conftest.py", root / "notebooks")
         (root / "docs").mkdir()
-        for name, own in [("alpha", "fault"), ("beta", "trouble")]:
+        for name, own in toys:
             folder = root / "replication" / name
             folder.mkdir()
             (folder / "parameters.py").write_text(TOY_PARAMETERS.format(own=own))

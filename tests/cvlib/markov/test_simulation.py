@@ -8,6 +8,7 @@ from scipy import stats
 
 import cvlib
 from cvlib.markov._alias import AliasTable, random_words
+from cvlib.markov._chain import process_of
 from cvlib.markov._sampler import ChainSampler
 from cvlib.markov._splice import spliced_run
 from tests import oracles
@@ -72,7 +73,7 @@ class ShortLanes(ChainSampler):
 def test_spliced_lanes_form_one_path_of_the_right_length(states):
     """On a ring, a path that ever jumped would visit the states unevenly."""
     ring = cvlib.MarkovChain(np.roll(np.eye(states), 1, axis=1))
-    sampler = ShortLanes(ring._alias, np.column_stack([np.eye(states), np.ones(states)]))
+    sampler = ShortLanes(process_of(ring).alias, np.column_stack([np.eye(states), np.ones(states)]))
     totals = spliced_run(sampler, 0, 30_000, 7, 1, None, False).sum(axis=0)
     assert totals.tolist() == [30_000 // states] * states + [30_000]
 
@@ -80,7 +81,7 @@ def test_spliced_lanes_form_one_path_of_the_right_length(states):
 def test_short_lanes_carry_no_bias_from_their_common_start():
     values = np.column_stack([LENGTH * QUEUE.holding_times, QUEUE.holding_times])
     runs = [
-        spliced_run(ShortLanes(QUEUE._alias, values), 0, 20_000, 500, seed, None, False)
+        spliced_run(ShortLanes(process_of(QUEUE).alias, values), 0, 20_000, 500, seed, None, False)
         for seed in range(20)
     ]
     oracles.assert_mean([run[:, 0].sum() / run[:, 1].sum() for run in runs], MEAN)

@@ -1,0 +1,1 @@
+"""The best fixed split, the dynamic procedure, and the applications."""

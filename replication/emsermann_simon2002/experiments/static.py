@@ -1,0 +1,80 @@
+"""Section 2: the best fixed split, by direct minimisation and by simulation."""
+
+from concurrent.futures import Executor
+from functools import partial
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+import cvlib
+from cvlib.quasi import optimal_split
+from replication.emsermann_simon2002.model.normal import Normals, variance
+
+CURVES = (0.5, 0.9, 0.99)  # the values of ρ² in Figure 2
+STATIC_BUDGET, STATIC_RERUNS = 2000, 300
+_GRID = np.array(list(product([0.002, 0.03, 0.2, 0.45, 0.7], [0.1, 0.35, 0.6, 0.9, 0.99])))
+
+
+def minimised(r2: float, rho2: float) -> tuple[float, float, float]:
+    """The best share, correction and variance, by two nested searches that know no formula."""
+    search = partial(optimize.minimize_scalar, bounds=(0, 1), options={"xatol": 1e-12})
+
+    def inner(p: float) -> Any:
+        return search(lambda correction: variance(p, correction, r2, rho2))
+
+    outer = search(lambda p: inner(p).fun)
+    return outer.x, inner(outer.x).x, outer.fun
+
+
+class Searches(NamedTuple):
+    """What direct minimisation finds. Each array has a row of (share, correction, variance)."""
+
+    grid: np.ndarray  # rows of (r², ρ²)
+    found: np.ndarray
+    line: np.ndarray  # values of ρ², for the three below
+    on_line: np.ndarray  # at r² = 1 − ρ²
+    beside: np.ndarray
+    free_control: np.ndarray  # at r² near 0
+    edges: np.ndarray  # the variance at the share (ρ² − r²)/(1 − r²), where ρ² > r²
+
+
+def searches() -> Searches:
+    line = np.array([0.6, 0.75, 0.95])
+    r2, rho2 = _GRID[_GRID[:, 1] > _GRID[:, 0]].T
+    edge = (rho2 - r2) / (1 - r2)
+    return Searches(
+        _GRID,
+        np.array([minimised(*point) for point in _GRID]),
+        line,
+        np.array([minimised(1 - value, value) for value in line]),
+        np.array([minimised(1 - value + 1e-6, value) for value in line]),
+        np.array([minimised(1e-13, value) for value in line]),
+        variance(edge, edge / (edge + (1 - edge) * r2), r2, rho2),
+    )
+
+
+class Speedup(NamedTuple):
+    r2: float
+    rho2: float
+    predicted: float
+    measured: float
+
+
+def _static_run(r2: float, rho2: float, rng: np.random.Generator) -> float:
+    model, share = Normals(rho2), float(optimal_split(r2, rho2).fraction)
+    x, y = model.paired(round((1 - share) * STATIC_BUDGET), rng)
+    return cvlib.quasi_control_variates(
+        x, y, model.alone(round(share * STATIC_BUDGET / r2), rng)
+    ).value
+
+
+def static_runs(rng: np.random.Generator, *, executor: Executor | None = None) -> list[Speedup]:
+    rows = []
+    for rho2, r2 in product(CURVES, (0.01, 0.05, 0.3)):
+        run = partial(_static_run, r2, rho2)
+        errors = cvlib.rerun(run, STATIC_RERUNS, rng=rng, warn=False, executor=executor)
+        measured = 1 / np.mean(np.square(errors)) / STATIC_BUDGET
+        rows.append(Speedup(r2, rho2, float(optimal_split(r2, rho2).speedup), measured))
+    return rows

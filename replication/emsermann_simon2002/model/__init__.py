@@ -1,0 +1,1 @@
+"""Normal data, on which the theory is exact, and our four applications."""

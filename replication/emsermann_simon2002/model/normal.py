@@ -1,0 +1,78 @@
+"""Normal data, for which the best use of the three simulations is known."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+import cvlib
+from cvlib.quasi import optimal_split
+
+BUDGET = 10_000
+
+
+@dataclass(frozen=True)
+class Normals:
+    """x and y are standard normal, with squared correlation `rho2`."""
+
+    rho2: float
+
+    def alone(self, n: int, rng: np.random.Generator) -> np.ndarray:
+        return rng.standard_normal(n)
+
+    def paired(self, n: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        y, noise = rng.standard_normal((2, n))
+        return np.sqrt(self.rho2) * y + np.sqrt(1 - self.rho2) * noise, y
+
+
+def variance(p: Any, correction: Any, r2: Any, rho2: Any) -> Any:
+    """Equation (2.1) over the paired simulation's variance, with α in units of the usual one."""
+    return (1 - 2 * correction * rho2 + correction**2 * rho2) / (
+        1 - p
+    ) + correction**2 * rho2 * r2 / p
+
+
+@dataclass(frozen=True)
+class Case:
+    """A paired draw costs 1. With no r², the control's mean is known."""
+
+    name: str
+    rho2: float
+    r2: float | None
+    direct_cost: float
+
+    @property
+    def controlled(self) -> float:
+        """The least cost × variance with the control."""
+        return float(1 / optimal_split(self.r2 or 0, self.rho2).speedup)
+
+    @property
+    def least(self) -> float:
+        return min(self.direct_cost, self.controlled)
+
+    def limit(self, epsilon: float = 0.0) -> np.ndarray:
+        """The shares that Theorem 3.1 says the three simulations tend to."""
+        advantage, p = (
+            self.direct_cost - self.controlled,
+            optimal_split(self.r2 or 0, self.rho2).fraction,
+        )
+        lean = np.clip(0.5 + advantage / (2 * epsilon), 0, 1) if epsilon else float(advantage > 0)
+        return np.array([1 - lean, lean * (1 - p), lean * p])
+
+    def run(self, rng: np.random.Generator, **options: Any) -> Any:
+        model = Normals(self.rho2)
+        control: Any = {"mean": 0} if self.r2 is None else {"auxiliary": model.alone}
+        options = {"budget": BUDGET, "costs": (self.direct_cost, 1, self.r2), **control, **options}
+        return cvlib.quasi.dynamic(model.alone, model.paired, rng=rng, **options)
+
+    def true_variance(self, run: Any) -> float:
+        """Times the work spent."""
+        weight, (alpha,), draws = run.direct_weight, run.coefficients, run.draws
+        controlled = (1 - 2 * alpha * np.sqrt(self.rho2) + alpha**2) / draws["paired"]
+        controlled += alpha**2 / draws["auxiliary"] if self.r2 else 0
+        return run.spent * (weight**2 / draws["direct"] + (1 - weight) ** 2 * controlled)
+
+
+def tie(advantage: float) -> Case:
+    """A case in which direct simulation's cost × variance exceeds the control's by `advantage`."""
+    return Case("near a tie", 0.8, 0.1, Case("", 0.8, 0.1, 1).controlled + advantage)

@@ -1,0 +1,78 @@
+"""The notebook's tables."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from cvlib.quasi import optimal_split
+from replication.emsermann_simon2002.experiments.applications import (
+    POINT_SETS,
+    Check,
+    FullRun,
+    Surrogate,
+)
+from replication.emsermann_simon2002.experiments.dynamic import WEIGHTINGS, Estimators
+from replication.emsermann_simon2002.experiments.static import Searches
+from replication.emsermann_simon2002.verdicts import SIGNIFICANT
+from replication.study import Table
+from replication.text import Format, bounded
+
+
+def split(searches: Searches) -> Table:
+    gains = searches.grid[:, 1] > searches.grid[:, 0]
+    (r2, rho2), (p, correction, least) = searches.grid[gains].T, searches.found[gains].T
+    split = optimal_split(r2, rho2)
+    columns = [r2, rho2, split.fraction, p, split.correction, correction, split.speedup, 1 / least]
+    names = ["r²", "ρ²"]
+    names += [
+        f"{how}{what}" for what in ("share", "correction", "speedup") for how in ("", "searched_")
+    ]
+    frame = pd.DataFrame(np.transpose(columns), columns=names)
+    caption = "cvlib's formulas beside a direct search of equation (2.1)"
+    return Table("split", caption, frame[frame["ρ²"].isin([0.35, 0.9])])
+
+
+def estimators(result: Estimators) -> Table:
+    frame = pd.DataFrame(result.ratios.mean(axis=2), columns=list(WEIGHTINGS.values()))
+    frame.insert(0, "case", [case.name for case in result.cases])
+    caption = "True variance over the least possible, after 100 segments of 100 units of work"
+    return Table("estimators", caption, frame, dict.fromkeys(WEIGHTINGS.values(), ".2f"))
+
+
+def surrogates(sets: Sequence[Surrogate]) -> Table:
+    frame = pd.DataFrame(sets)
+    grouped = frame.assign(doubles=frame.speedup >= SIGNIFICANT).groupby(["application", "M"])
+    columns = {
+        "median_ρ²": grouped.rho2.median(),
+        "median_speedup": grouped.speedup.median(),
+        "share_that_doubles": grouped.doubles.mean(),
+    }
+    return Table(
+        "surrogates",
+        f"The surrogates over {POINT_SETS} sets of points",
+        pd.DataFrame(columns).reset_index(),
+        dict(zip(columns, [".3f", ".1f", ".0%"], strict=True)),
+    )
+
+
+def full_runs(runs: Sequence[FullRun]) -> Table:
+    formats = {
+        "r²": ".2g",
+        "ρ²": ".3f",
+        "predicted": ".1f",
+        "measured": ".1f",
+        "direct_share": ".0%",
+    }
+    frame = pd.DataFrame(runs).rename(columns={"r2": "r²", "rho2": "ρ²"})
+    caption = "Speedups over direct simulation"
+    return Table("applications", caption, frame[["application", *formats]], formats)
+
+
+def checks(rows: Sequence[Check]) -> Table:
+    error = bounded(".1g", floor=1e-9)
+    formats: dict[str, Format] = {
+        "standard_error": error,
+        "its_error": lambda value: error(value) if value else "exact",
+    }
+    return Table("checks", "Each answer beside an independent route", pd.DataFrame(rows), formats)

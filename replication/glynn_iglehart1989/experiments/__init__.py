@@ -1,0 +1,1 @@
+"""The exact degradation on each model, and what it means in practice."""

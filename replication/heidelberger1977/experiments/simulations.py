@@ -1,0 +1,99 @@
+"""Regenerative simulations of the queue, and sweeps that start from a pilot run."""
+
+from concurrent.futures import Executor
+from functools import partial
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import cvlib
+from replication.heidelberger1977.experiments.exact import METHODS, ratios
+from replication.heidelberger1977.model import cost_until_empty, queue
+from replication.heidelberger1977.parameters import Parameters
+
+PILOT_CYCLES, PILOTS = 100, 100
+
+
+class Cell(NamedTuple):
+    method: str
+    rho: float
+    k: int
+    exact: float
+    simulated: float
+    standard_error: float
+
+
+class Simulation(NamedTuple):
+    cells: list[Cell]
+    runs: int  # behind each cell
+    scores: list[float]  # every run's error, in its own standard errors
+
+
+def measure_ratios(
+    p: Parameters, rng: np.random.Generator, *, executor: Executor | None = None
+) -> Simulation:
+    """Each R_k² estimated from regenerative cycles, with a standard error from reruns."""
+    rows, scores = [], []
+    for method in METHODS:
+        exact = ratios(p, method).values
+        for (i, rho), k in product(enumerate(p.rhos), range(1, p.k + 1)):
+            chain, f = queue(rho, p.capacity)
+            run = partial(_run, chain, f, p.cycles, k, method)
+            estimates = cvlib.rerun(run, p.runs, rng=rng, warn=False, executor=executor)
+            controlled = np.array([e.standard_error**2 for e in estimates])
+            plain = np.array([e.plain_standard_error**2 for e in estimates])
+            ratio = controlled.sum() / plain.sum()
+            error = np.std(controlled - ratio * plain, ddof=1) / plain.mean() / np.sqrt(p.runs)
+            rows.append(Cell(method, rho, k, exact[i, k - 1], ratio, error))
+            if exact[i, k - 1] > 1e-12:
+                truth = chain.mean(f)
+                scores += [(e.value - truth) / e.standard_error for e in estimates]
+    return Simulation(rows, p.runs, scores)
+
+
+def _run(
+    chain: cvlib.MarkovChain, f: Any, cycles: int, k: int, method: str, rng: np.random.Generator
+) -> cvlib.Estimate:
+    return cvlib.steady_state(chain, f, cycles=cycles, k=k, method=method, rng=rng)
+
+
+class Starts(NamedTuple):
+    """The exact R_k² for each k, when the sweeps start from 0, from pilots, from y/2 and from y."""
+
+    rho: float
+    zero: np.ndarray
+    piloted: np.ndarray  # a row for each pilot
+    halfway: np.ndarray
+    solved: np.ndarray
+
+
+def pilot_starts(
+    p: Parameters, rng: np.random.Generator, *, executor: Executor | None = None
+) -> list[Starts]:
+    rows = []
+    for rho, zero in zip(p.rhos, ratios(p, "gauss_seidel").values, strict=True):
+        chain, f = queue(rho, p.capacity)
+        pilot = partial(_after_pilot, chain, f, p.k)
+        piloted = np.array(cvlib.rerun(pilot, PILOTS, rng=rng, executor=executor))
+        y = cost_until_empty(rho, p.capacity)
+        halfway, solved = (_from_start(chain, f, p.k, start) for start in (y / 2, y))
+        rows.append(Starts(rho, zero, piloted, halfway, solved))
+    return rows
+
+
+def _from_start(chain: cvlib.MarkovChain, f: Any, k: int, start: Any) -> np.ndarray:
+    return cvlib.markov.variance_ratios(chain, f, k=k, method="gauss_seidel", initial=start)
+
+
+def _after_pilot(chain: cvlib.MarkovChain, f: Any, k: int, rng: np.random.Generator) -> np.ndarray:
+    path = np.zeros(1, dtype=int)
+    while np.sum(path == 0) <= PILOT_CYCLES:
+        path = np.append(path[:-1], chain.simulate(len(path) + 1000, start=path[-1], rng=rng))
+    returns = np.flatnonzero(path == 0)[: PILOT_CYCLES + 1]
+    path = path[: returns[-1]]
+    spent = np.append(0, np.cumsum((f * chain.holding_times)[path]))
+    to_come = np.repeat(spent[returns[1:]], np.diff(returns)) - spent[:-1]
+    seen = np.bincount(path, to_come) / np.bincount(path)
+    # States above the highest one seen borrow its value.
+    return _from_start(chain, f, k, np.pad(seen, (0, len(f) - len(seen)), mode="edge"))

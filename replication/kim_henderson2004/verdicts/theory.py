@@ -1,0 +1,119 @@
+"""The propositions of Sections 2 to 5."""
+
+import numpy as np
+
+from replication import claims
+from replication.claims import Claim, Subject
+from replication.kim_henderson2004.experiments.theory import (
+    FOURTH,
+    MEAN,
+    VARIANCE,
+    Example1,
+    Gradients,
+    Martingale,
+    Variances,
+)
+
+LAW_OF_N = np.array([7 / 8, 2**-4, 2**-5, 2**-6, 2**-6])  # Example 1: N = 3, 4, 5, 6 and more
+
+
+def martingale(result: Martingale) -> list[Claim]:
+    mean, variance, perfect, controlled = result
+    squares = (controlled - mean) ** 2
+    return [
+        claims.formula(
+            Subject("zero-variance", "Section 2", "With u = μ the estimator has no variance."),
+            mean,
+            perfect,
+            1e-9,
+            "Every one of 2,000 paths returns μ(x).",
+        ),
+        claims.simulated(
+            Subject("martingale-mean", "Section 2", "The martingale control adds no bias."),
+            [mean, variance],
+            [controlled.mean(), squares.mean()],
+            np.array([controlled.std(), squares.std()]) / np.sqrt(len(squares)),
+            "The mean and variance at θ₀ are compared with the exact ones.",
+        ),
+    ]
+
+
+def example_1(result: Example1) -> list[Claim]:
+    law, shares, runs = LAW_OF_N, result.shares, len(result.values)
+    return [
+        claims.formula(
+            Subject(
+                "exact-at-n", "Proposition 2", "A perfect linear control is exact after N draws."
+            ),
+            MEAN,
+            result.values,
+            1e-9,
+        ),
+        claims.simulated(
+            Subject("law-of-n", "Example 1", "P(N = 3) = 7/8, and P(N = n) = 1/2ⁿ for n ≥ 4."),
+            law,
+            shares,
+            np.sqrt(law * (1 - law) / runs),
+        ),
+    ]
+
+
+def gradients(result: Gradients) -> list[Claim]:
+    exact, first, second = result
+    groups = [np.reshape(values, (20, -1, 2)) for values in (first, second)]
+    bias = [np.abs(group.mean(axis=1) - exact) for group in groups]
+    return [
+        claims.simulated(
+            Subject(
+                "unbiased-gradient", "Section 4", "The gradient of the sample variance is unbiased."
+            ),
+            exact,
+            second.mean(axis=0),
+            second.std(axis=0) / np.sqrt(len(second)),
+        ),
+        claims.tendency(
+            Subject(
+                "first-gradient",
+                "Section 4",
+                "The first gradient estimator is biased, and has the larger variance.",
+            ),
+            ((bias[0] > bias[1]) & (groups[0].var(axis=1) > groups[1].var(axis=1))).T,
+            "Each rerun compares the error of the mean, and the variance, over 200 batches.",
+        ),
+    ]
+
+
+def limits(m: int) -> np.ndarray:
+    """Proposition 11's variances for S², Ŝ² and S̃²."""
+    return FOURTH + np.array([-1, -(m - 3) / (m - 1), 2 * m - 3]) * VARIANCE**2
+
+
+def variances(result: Variances) -> list[Claim]:
+    sizes, exact = result.enumerated, np.array(list(result.enumerated.values()))
+    margins = exact[:, 2] - exact[:, :2].max(axis=1)
+    where, order = "After Proposition 11", "The between-batch estimator is the most variable"
+    return [
+        claims.formula(
+            Subject("three-variances", "Proposition 11", "The three limiting variances."),
+            [limits(size) for size in sizes],
+            exact,
+            1e-10,
+            "Compared with every possible batch of a three-point law, for m from 2 to 7.",
+        ),
+        claims.simulated(
+            Subject("three-variances-run", "Proposition 11", "Runs of SA show those variances."),
+            limits(result.batch),
+            result.simulated,
+            result.errors,
+        ),
+        claims.statement(
+            Subject("between-worst", where, f"{order} for m ≥ 3."), margins[1:].min() > 1e-9, ""
+        ),
+        claims.statement(
+            Subject("between-worst-m2", where, f"{order} for m = 2, strictly."),
+            margins[0] > 1e-9,
+            "At m = 2 it ties with the within-batch estimator, by enumeration and by the paper's "
+            "own formulas. The advice drawn from it stands.",
+            confirmed=bool(np.isclose(*limits(2)[1:])),
+        ),
+    ]

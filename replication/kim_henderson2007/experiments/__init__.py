@@ -1,0 +1,1 @@
+"""Reruns of the two tables, the statements of the text, and the paper's open questions."""

@@ -1,0 +1,36 @@
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+from replication.heidelberger1977 import model, tables
+from replication.heidelberger1977.experiments.exact import ratios
+from replication.heidelberger1977.model import second_route
+from replication.papers import Paper
+
+PAPER = Paper("heidelberger1977")
+
+
+@pytest.mark.parametrize("method", ["multiple", "gauss_seidel"])
+def test_the_library_matches_the_papers_formulas_in_rationals(method):
+    p = PAPER.parameters({"rhos": [0.3, 1.2], "capacity": 9, "k": 4})
+    exact = [second_route.Queue(rho, 9, Fraction).ratios(method, 4) for rho in p.rhos]
+    assert ratios(p, method).values == pytest.approx(np.array(exact), rel=1e-9)
+
+
+def test_the_sweeps_target_solves_its_equation():
+    chain = second_route.Queue(0.7, 6, Fraction)
+    assert model.cost_until_empty(0.7, 6) == pytest.approx(
+        chain.until_return(chain.g).astype(float)
+    )
+
+
+def test_hexadecimal_arithmetic_chops_to_six_digits():
+    assert 1 / second_route.Hexadecimal(3) == 0x555555 / 16**6
+    assert second_route.Hexadecimal(1) + 16.0**-6 == 1
+
+
+def test_other_parameters_keep_the_table_and_drop_the_claims():
+    table = tables.table(ratios(PAPER.parameters({"rhos": [0.5, 0.6], "k": 4}), "multiple"))
+    assert (len(table.frame), len(table.claims)) == (8, 3)
+    assert not tables.table(ratios(PAPER.parameters({"capacity": 10}), "multiple")).claims
