@@ -53,12 +53,15 @@ def simulation() -> list[Row]:
     import quantecon  # here, so that the processes which measure memory do not load it
 
     rows, steps = [], 2 * 10**7
+    P: Any
     for name, P, target in [
         ("M/M/1/14", queue(), 3),
         ("dense, 200 states", dense(), 5),
         ("sparse, 10⁵ states", scattered(), 2),
     ]:
-        rival = quantecon.MarkovChain(P if isinstance(P, np.ndarray) else sparse.csr_matrix(P))
+        rival = quantecon.MarkovChain(
+            sparse.csr_matrix(P) if isinstance(P, sparse.csr_array) else P
+        )
         ours, theirs = best_times(
             _run(P, steps), partial(rival.simulate_indices, steps, 0), rounds=3
         )

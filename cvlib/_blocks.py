@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import Protocol, runtime_checkable
+from typing import Protocol, TypeGuard, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -154,6 +154,10 @@ class Cycles:
         return replace(cycles, one_dependent=self.one_dependent)
 
 
+def is_partition(blocks: object) -> TypeGuard[Partition]:
+    return isinstance(blocks, Partition) and not isinstance(blocks, type)
+
+
 def count_cycles(cycles: Cycles, rows: int) -> int:
     return max(len(cycles._positions(rows)) - 1, 0)
 
@@ -169,7 +173,7 @@ def cycle_edges(cycles: Cycles, rows: int) -> Array:
 
 def cut(sums: BlockSums, blocks: Blocks) -> BlockSums:
     """Apply the user's choice of blocks; None takes each row as an independent replication."""
-    if blocks is not None and not isinstance(blocks, Partition):
+    if blocks is not None and not is_partition(blocks):
         raise ValueError(f"blocks must be None, Batches() or Cycles(starts), not {blocks!r}.")
     sums = sums if blocks is None else blocks._cut(sums)
     require_blocks(sums, "rows" if blocks is None else type(blocks).__name__.lower())

@@ -29,7 +29,7 @@ class VarianceForm:
 
     def scores(self, values: Array) -> Array:
         """Z/√n, for a vector or for each column. It is linear, so it also maps derivatives."""
-        centred = (values - values.mean(axis=0)) / self._root
+        centred = (values - values.sum(axis=0) / len(values)) / self._root
         if self._edges is None:
             return centred
         return np.add.reduceat(centred[: self._edges[-1]], self._edges[:-1])

@@ -5,7 +5,7 @@ them to the record.
 """
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from io import BytesIO
 from itertools import count
 from typing import Any, NamedTuple
@@ -213,3 +213,46 @@ def quantile_range(reruns: ArrayLike, share: float) -> tuple[float, float]:
 def share_tolerance(reruns: int) -> Tolerance:
     """For the share of chaotic reruns that go one way: the largest standard error of a share."""
     return Tolerance(absolute=0.5 / np.sqrt(reruns))
+
+
+def spreads(
+    axes: Axes,
+    places: ArrayLike,
+    reruns: Sequence[ArrayLike],
+    limits: tuple[float, float],
+    **style: Any,
+) -> None:
+    """A bar from the 5% to the 95% quantile of each set of `reruns`, with a tick at its median."""
+
+    def tolerance(shares: Sequence[float]) -> Tolerance:
+        ranges = [quantile_range(runs, share) for runs in reruns for share in shares]
+        low, high = np.clip(ranges, *limits).T
+        return Tolerance(low=low, high=high)
+
+    ends = [np.quantile(np.asarray(runs), [0.05, 0.5, 0.95], method="nearest") for runs in reruns]
+    low, median, high = np.clip(ends, *limits).T
+    bars = axes.vlines(places, low, high, linewidth=6, alpha=0.45, **style)
+    (ticks,) = axes.plot(
+        places, median, "_", markersize=12, markeredgewidth=2, color=style["color"]
+    )
+    allow(bars, y=tolerance([0.05, 0.95]))
+    allow(ticks, y=tolerance([0.5]))
+
+
+def mark_printed(
+    axes: Axes, places: ArrayLike, printed: ArrayLike, label: str = "published"
+) -> None:
+    """A ring for each printed value."""
+    axes.plot(places, printed, "o", ms=8, mfc="none", mew=0.9, color=BLACK, label=label)
+
+
+def draw_running_means(
+    axes: Axes, runs: Mapping[str, np.ndarray], truth: float, weights: ArrayLike = 1.0
+) -> None:
+    """The average so far of each run, from a hundredth of its length on, and the true value."""
+    for colour, (label, values) in zip([ORANGE, BLUE], runs.items(), strict=True):
+        held = np.broadcast_to(np.asarray(weights, dtype=float), values.shape)
+        steps = np.unique(np.geomspace(len(values) / 100, len(values), 200).round()).astype(int)
+        means = np.cumsum(values * held) / np.cumsum(held)
+        axes.semilogx(steps, means[steps - 1], color=colour, label=label)
+    axes.axhline(truth, color=BLACK, linestyle="--", linewidth=1, label="true value")

@@ -4,15 +4,18 @@ import ast
 import csv
 import json
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from replication.parameters import BaseParameters, Refusal, refuse_unknown
+
+if TYPE_CHECKING:
+    from replication.claims import Finding
 
 PACKAGE = Path(__file__).parent
 # A wheel carries the notebooks inside the package; a clone keeps them beside it.
@@ -68,6 +71,13 @@ class Paper:
             return self.model.checked({**self.defaults(), **given})
         except Refusal as refusal:
             raise Refusal(f"{self.name}: {refusal}") from None
+
+    def findings(self, rows: Iterable[Mapping[str, Any]] | None = None) -> list["Finding"]:
+        """Of the given lines of claims.csv, or of the record."""
+        from replication import claims  # slow to import, and a refusal should not wait for it
+
+        chosen = self.recorded() if rows is None else rows
+        return claims.findings(chosen, self.about.get("findings", {}))
 
     def recorded(self) -> list[dict[str, str]]:
         return read_rows(self.record) if self.record.exists() else []

@@ -20,16 +20,26 @@ from matplotlib.figure import Figure
 
 import cvlib
 from replication import figures
-from replication.claims import Claim, tally
+from replication.claims import MARKS, Claim, Finding, Kind, Verdict, summary, tally
 from replication.papers import Paper, assignments
 from replication.parameters import Refusal
 from replication.runner import record
-from replication.site.tables import Table, write_csv
-from replication.text import Format, markdown
+from replication.site.tables import AsPrinted, Table, write_csv
+from replication.text import TEMPLATES, Format, markdown
 
-__all__ = ["Study", "Table"]
+__all__ = ["AsPrinted", "Study", "Table"]
 
-CLAIM_COLUMNS = ["id", "where", "published", "computed", "exact", "verdict", "note"]
+CLAIM_COLUMNS = [
+    "id",
+    "where",
+    "published",
+    "computed",
+    "exact",
+    "verdict",
+    "note",
+    "finding",
+    "kind",
+]
 
 
 class Study:
@@ -95,20 +105,30 @@ class Study:
     def show(self, exhibit: Table | figures.Picture) -> None:
         """Show a table or figure, store its files, and keep its numbers for the record."""
         if isinstance(exhibit, Table):
-            self._display(exhibit.bundle(), f"tables/{exhibit.name}.csv", exhibit.series())
-            self.record(exhibit.claims)
-            if self._folder:
-                exhibit.save(self._folder / "tables")
+            also = {"long": f"tables/{exhibit.printed.long.name}.csv"} if exhibit.printed else {}
+            self._display(exhibit.bundle(), f"tables/{exhibit.name}.csv", **also)
+            self.store(exhibit)
+            if exhibit.printed:
+                self.store(exhibit.printed.long)
             return
         name, figure, caption = exhibit
-        numbers, png = figures.series(figure), figures.render(figure, "png")
+        self._numbers[f"figures/{name}.png"] = figures.series(figure)
+        png = figures.render(figure, "png")
         bundle = {"image/png": base64.b64encode(png).decode(), "text/plain": caption}
-        self._display(bundle, f"figures/{name}.png", numbers, caption=caption)
+        self._display(bundle, f"figures/{name}.png", caption=caption)
         if self._folder:
             folder = self._folder / "figures"
             folder.mkdir(parents=True, exist_ok=True)
             (folder / f"{name}.png").write_bytes(png)
+            figure.set_layout_engine("none")  # it is laid out already, and that is the slow part
             (folder / f"{name}.pdf").write_bytes(figures.render(figure, "pdf"))
+
+    def store(self, table: Table) -> None:
+        """Write a table and keep its numbers and claims, without showing it."""
+        self._numbers[f"tables/{table.name}.csv"] = table.series()
+        self.record(table.claims)
+        if self._folder:
+            table.save(self._folder / "tables")
 
     def say(self, text: str) -> None:
         """Show a sentence of Markdown that was computed, and so holds for this run."""
@@ -130,6 +150,27 @@ class Study:
                 )
             )
 
+    def conclude(self, *groups: Iterable[Claim]) -> None:
+        """File claims under the latest table or figure, and show their count by finding."""
+        self.record(claims := [claim for group in groups for claim in group])
+        lines = []
+        for finding in self.paper.findings(claim.row() for claim in claims):
+            kinds = {k: [c["verdict"] for c in finding.claims if c["kind"] == k] for k in Kind}
+            counts = [tally(v) + f" ({k})" * (k != Kind.PAPER) for k, v in kinds.items() if v]
+            lines.append(f"*{markdown(finding.title)}*: {'; '.join(counts)}.")
+        if lines:
+            self.say(f"> **Claims.** {' '.join(lines)}")
+
+    def list_claims(self) -> None:
+        """Show every claim with its evidence, folded under its finding."""
+        found = self._findings()
+        page = TEMPLATES.get_template("appendix.html").render(findings=found, marks=MARKS)
+        lines = [f"{c['id']}: {c['verdict']}" for finding in found for c in finding.claims]
+        display({"text/html": page, "text/plain": "\n".join(lines)}, raw=True)
+
+    def _findings(self) -> list[Finding]:
+        return self.paper.findings(claim.row() for claim, _ in self._claims.values())
+
     def finish(self) -> None:
         """Count the verdicts. At the default parameters, they and the numbers must be on record."""
         if self._pool:
@@ -137,7 +178,7 @@ class Study:
             if vars(self).get("executor") is self._pool:
                 del self.executor  # so that a cell run again starts a new pool
         claims = [claim for claim, _ in self._claims.values()]
-        self.say(f"**This run: {tally(claim.verdict for claim in claims)}.**")
+        self.say(f"**This run's findings on the paper: {summary(self._findings())}.**")
         if not self.changes and not os.environ.get("CV_REPLICATION_ACCEPT"):
             self._compare_with_record()
         if self._folder:
@@ -152,26 +193,26 @@ class Study:
                 "changed": self.changes,
                 "seed": self.parameters.seed,
                 "claims": {
-                    name: {"exhibit": exhibit, "random": claim.random}
+                    name: {"exhibit": exhibit, "random": claim.random, "forgery": claim.forgery}
                     for name, (claim, exhibit) in self._claims.items()
                 },
                 "peak_megabytes": _peak_megabytes(),
             }
             (self._folder / "run.json").write_text(json.dumps(run), "utf-8")
 
-    def _display(
-        self,
-        bundle: dict[str, str],
-        exhibit: str,
-        numbers: dict[str, figures.Series],
-        **metadata: str,
-    ) -> None:
-        self._exhibit, self._numbers[exhibit] = exhibit, numbers
+    def _display(self, bundle: dict[str, str], exhibit: str, **metadata: str) -> None:
+        self._exhibit = exhibit
         display(bundle, raw=True, metadata={"exhibit": exhibit, **metadata})
 
     def _compare_with_record(self) -> None:
-        recorded = {row["id"]: row["verdict"] for row in self.paper.recorded()}
+        rows = self.paper.recorded()
+        recorded = {row["id"]: row["verdict"] for row in rows}
         found = {name: str(claim.verdict) for name, (claim, _) in self._claims.items()}
+        # A record of format 1 had no `inconclusive`, and filed such claims under these two.
+        for row in rows:
+            older = "kind" not in row and row["verdict"] in (Verdict.UNTESTABLE, Verdict.CONSISTENT)
+            if older and found.get(row["id"]) == Verdict.INCONCLUSIVE:
+                recorded[row["id"]] = Verdict.INCONCLUSIVE
         departures = [
             f"{name} is {found.get(name, 'missing')}, recorded as {recorded.get(name, 'absent')}"
             for name in recorded | found

@@ -13,7 +13,9 @@ Format = str | Callable[[Any], str]
 _TEX_SYMBOLS = {
     "ρ": r"\rho", "φ": r"\phi", "θ": r"\theta", "μ": r"\mu", "σ": r"\sigma", "λ": r"\lambda",
     "α": r"\alpha", "ε": r"\epsilon", "Δ": r"\Delta", "Σ": r"\Sigma", "×": r"\times", "±": r"\pm",
-    "−": "-", "≤": r"\leq", "≥": r"\geq", "≈": r"\approx", "<": "<", ">": ">", "|": "|",
+    "−": "-", "≤": r"\leq", "≥": r"\geq", "₄": "{}_4",
+    "⁻": "{}^-", "η": r"\eta", "√": r"\surd", "÷": r"\div",
+    "≈": r"\approx", "<": "<", ">": ">", "|": "|",
     "²": "{}^2", "³": "{}^3", "⁰": "{}^0", "₀": "{}_0", "₁": "{}_1", "₂": "{}_2", "₃": "{}_3",
 }  # fmt: skip
 _TEX = {
@@ -80,4 +82,4 @@ TEMPLATES.filters.update(tex=tex, markdown=markdown, slug=slug)
 
 def power_of_ten(value: float) -> str:
     """The nearest power of ten: all that is stable of where a search stopped."""
-    return f"≈ {10.0 ** round(math.log10(value)):.0e}" if 0 < value < math.inf else "–"
+    return f"~{10.0 ** round(math.log10(value)):.0e}" if 0 < value < math.inf else "–"

@@ -39,7 +39,7 @@ def test_the_wheel_runs_from_an_empty_folder(tmp_path):
     site, empty = tmp_path / "site", tmp_path / "empty"
     install = [sys.executable, "-m", "uv", "pip", "install", "--no-deps", "--target", site]
     subprocess.run([*install, "--python", sys.executable, *tmp_path.glob("*.whl")], check=True)
-    assert len(list(site.glob("replication/notebooks/*.ipynb"))) == len(all_papers())
+    assert len(list(site.glob("replication/notebooks/*.ipynb"))) > len(all_papers())
     empty.mkdir()
     # The smallest queue is also a trial of the notebook far from its defaults.
     small = ["-p", "rhos", "[0.6,1.5]", "-p", "capacity", "2", "-p", "k", "4"]
@@ -56,7 +56,7 @@ def test_the_wheel_runs_from_an_empty_folder(tmp_path):
         ("replication/text.py", "from cvlib._sums import BlockSums"),
         ("replication/kim_henderson2007/model.py", "from cvlib.markov import _alias"),
         ("replication/heidelberger1977/experiments/exact.py", "from replication import claims"),
-        ("replication/glynn_iglehart1989/verdicts.py", "import cvlib"),
+        ("replication/glynn_iglehart1989/verdicts/exact.py", "import cvlib"),
         ("replication/site/report.py", "from replication.runner import suite"),
     ],
 )

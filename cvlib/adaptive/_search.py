@@ -1,20 +1,38 @@
 """The search for the θ of least variance on a fixed sample."""
 
 from dataclasses import dataclass
-from typing import Generic
+from functools import partial
+from typing import Any, Generic
 
 import numpy as np
 from scipy import optimize
 
+from cvlib._arguments import one_of, real_number, whole_number
 from cvlib._regression import lengths
 from cvlib._types import Array
 from cvlib._variance_form import VarianceForm
 from cvlib.adaptive._family import Data, Family, show
 
-METHODS = ("least_squares", "quasi_newton")
+_SOLVERS = {"quasi_newton": "L-BFGS-B", "slsqp": "SLSQP"}
 _NEGLIGIBLE = 1e-12  # of the plain variance: a search that stalls here has not failed
 _PERFECT = 1e-22  # of the plain variance: no further start could do better
 _TOO_LARGE = 1e60  # of the plain standard deviation: squares and products stay finite
+
+
+class Plan:
+    """How to search, checked."""
+
+    def __init__(self, method: str, tolerance: float | None, starts: int) -> None:
+        self.method = one_of(method, "method", ["least_squares", *_SOLVERS])
+        self.starts = whole_number(starts, "starts", most=1e4)
+        self.options: dict[str, float] = {}
+        if tolerance is not None:
+            if method not in _SOLVERS:
+                raise ValueError(
+                    "tolerance stops a quasi-Newton search, and method='least_squares' solves to "
+                    "full precision. Omit it, or choose another method."
+                )
+            self.options["ftol"] = real_number(tolerance, "tolerance", above=0)
 
 
 @dataclass(frozen=True)
@@ -28,6 +46,7 @@ class Search(Generic[Data]):
     """The variance of x − control as a function of the free parameters.
 
     It is measured in units of the plain variance, so no tolerance depends on the data's scale.
+    The exception is "slsqp", whose stopping rule is on the variance itself.
     """
 
     def __init__(self, family: Family[Data], x: Array, data: Data, form: VarianceForm) -> None:
@@ -36,16 +55,18 @@ class Search(Generic[Data]):
         self.unit = float(lengths(form.scores(self._x))) or 1.0
         self._undefined_at: Array | None = None
 
-    def best(self, method: str, starts: int, rng: np.random.Generator) -> tuple[Found, list[str]]:
-        """The best of `starts` searches, and the reasons to doubt it."""
-        family, free = self._family, self._family.free
+    def best(self, plan: Plan, rng: np.random.Generator) -> tuple[Found, list[str]]:
+        """The best of the plan's searches, and the reasons to doubt it."""
+        family, free, starts = self._family, self._family.free, plan.starts
         family.values(self._data, family.start, len(self._x))
         origins = [family.start[free]]
         if starts > 1:
             if not np.isfinite((family.high - family.low)[free]).all():
                 raise ValueError("starts above 1 are drawn from the box, so give finite bounds.")
             origins += list(rng.uniform(family.low, family.high, (starts - 1, len(free)))[:, free])
-        descend = self._least_squares if method == "least_squares" else self._quasi_newton
+        descend = (
+            partial(self._quasi_newton, plan) if plan.method in _SOLVERS else self._least_squares
+        )
         usable = [origin for origin in origins if np.isfinite(self._residuals(origin)).all()]
         if not usable:
             raise ValueError(
@@ -138,21 +159,26 @@ class Search(Generic[Data]):
             failure = "it stalled on a slope"
         return Found(theta, 2 * result.cost, failure)
 
-    def _quasi_newton(self, origin: Array) -> Found:
+    def _quasi_newton(self, plan: Plan, origin: Array) -> Found:
+        unit = self.unit * self.unit if plan.method == "slsqp" else 1.0
+        if not 1e-150 < unit < 1e150:
+            raise ValueError("x is too large or too small for method='slsqp'. Rescale it.")
         ceiling = 1e3 * (1 + float(np.sum(self._residuals(origin) ** 2)))
 
         def objective(point: Array) -> tuple[float, Array]:
             scores = self._residuals(point)
             if not np.isfinite(scores).all():
-                return ceiling, np.zeros(len(point))  # an infinity would end the line search
-            return self._form.variance(scores), self._form.gradient(scores, self._jacobian(point))
+                return unit * ceiling, np.zeros(len(point))  # an infinity would end the search
+            gradient = self._form.gradient(scores, self._jacobian(point))
+            return unit * self._form.variance(scores), unit * gradient
 
         box = optimize.Bounds(
             self._family.low[self._family.free], self._family.high[self._family.free]
         )
-        result = optimize.minimize(objective, origin, jac=True, method="L-BFGS-B", bounds=box)
+        solver: Any = {"method": _SOLVERS[plan.method], "options": plan.options}
+        result = optimize.minimize(objective, origin, jac=True, bounds=box, **solver)
         failure = "" if result.success else "the quasi-Newton method stopped short"
-        return Found(self._theta(result.x), float(result.fun), failure)
+        return Found(self._theta(result.x.clip(box.lb, box.ub)), float(result.fun) / unit, failure)
 
 
 def _stop_at_rounding(intermediate_result: optimize.OptimizeResult) -> None:

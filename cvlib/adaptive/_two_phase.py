@@ -7,8 +7,8 @@ from typing import Generic, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cvlib._arguments import function, generator, one_of, whole_number
-from cvlib._blocks import Batches, Blocks, Cycles, Partition, count_cycles, cut
+from cvlib._arguments import function, generator, whole_number
+from cvlib._blocks import Batches, Blocks, Cycles, Partition, count_cycles, cut, is_partition
 from cvlib._estimate import announced, warn
 from cvlib._inputs import read_vector
 from cvlib._parallel import check_executor, chunk_sizes, map_chunks, seeds
@@ -17,7 +17,7 @@ from cvlib._types import Array, Control, Seed, Simulation
 from cvlib._variance_form import VarianceForm
 from cvlib.adaptive._family import Box, Data, Family, Sample, draw
 from cvlib.adaptive._scoring import TunedEstimate, block_rows, scored
-from cvlib.adaptive._search import METHODS, Search
+from cvlib.adaptive._search import Plan, Search
 
 PathSimulation: TypeAlias = Simulation[tuple[ArrayLike, Data] | tuple[ArrayLike, Data, Partition]]
 
@@ -60,6 +60,7 @@ def tune(
     bounds: Box = None,
     blocks: Blocks = None,
     method: str = "least_squares",
+    tolerance: float | None = None,
     starts: int = 1,
     jacobian: Control[Data] | None = None,
     rng: Seed = None,
@@ -72,7 +73,7 @@ def tune(
         The target on a pilot run, and what `control` needs of the same run.
     blocks
         As in `control_variates`.
-    control, theta0, bounds, method, starts, jacobian, rng
+    control, theta0, bounds, method, tolerance, starts, jacobian, rng
         As in `sample_average`.
 
     Returns
@@ -106,7 +107,9 @@ def tune(
     0.8061 ± 0.0004
     """
     family = Family.read(control, jacobian, theta0, bounds)
-    tuning = _tune(family, read_vector(x, "x"), data, blocks, method, starts, generator(rng))
+    tuning = _tune(
+        family, read_vector(x, "x"), data, blocks, Plan(method, tolerance, starts), generator(rng)
+    )
     for message in tuning.warnings:
         warn(message)
     return tuning
@@ -121,6 +124,7 @@ def sample_average(
     pilot: int = 100,
     n: int = 10_000,
     method: str = "least_squares",
+    tolerance: float | None = None,
     starts: int = 1,
     jacobian: Control[Data] | None = None,
     rng: Seed = None,
@@ -141,7 +145,11 @@ def sample_average(
     pilot, n
         The replications that choose θ, and the fresh ones that are averaged.
     method
-        "least_squares", or "quasi_newton" as in Kim and Henderson (2004).
+        "least_squares" solves to full precision, and is the one to use. "quasi_newton" is
+        L-BFGS-B on the variance as a fraction of the plain one. "slsqp" is SLSQP on the variance
+        itself, which regenerates the tables of Kim and Henderson (2004 and 2007).
+    tolerance
+        For those two, the change in their objective at which they stop: SciPy's ``ftol``.
     starts
         How many searches to try. Those after the first start at random points of the box.
     jacobian
@@ -192,7 +200,10 @@ def sample_average(
     supply = seeds(rng)
     first = np.random.default_rng(next(supply))
     x, data = draw(sample, pilot, first)
-    tuning, level = _tune(family, x, data, None, method, starts, first), float(np.median(x))
+    tuning, level = (
+        _tune(family, x, data, None, Plan(method, tolerance, starts), first),
+        float(np.median(x)),
+    )
     sizes = chunk_sizes(n, max(min(_CHUNK, n // 8), 2048))
     tasks = ((sample, family, tuning.theta, level, size, n, next(supply)) for size in sizes)
     rows = map_chunks(_production, tasks, sizes, "draws", executor, progress)
@@ -209,6 +220,7 @@ def two_phase(
     n: int = 100_000,
     min_cycles: int = 0,
     method: str = "least_squares",
+    tolerance: float | None = None,
     starts: int = 1,
     jacobian: Control[Data] | None = None,
     rng: Seed = None,
@@ -226,7 +238,7 @@ def two_phase(
         The steps of the two independent paths.
     min_cycles
         The pilot doubles, up to 1024 times its length, until it holds this many cycles.
-    theta0, bounds, method, starts, jacobian, rng
+    theta0, bounds, method, tolerance, starts, jacobian, rng
         As in `sample_average`.
 
     Returns
@@ -276,7 +288,14 @@ def two_phase(
                 f"Too few cycles: {len(x):,} steps gave {count_cycles(blocks, len(x))}, and "
                 f"min_cycles is {min_cycles}. Raise pilot, regenerate more often, or use batches."
             )
-    tuning = _tune(family, x, data, blocks, method, starts, np.random.default_rng(next(supply)))
+    tuning = _tune(
+        family,
+        x,
+        data,
+        blocks,
+        Plan(method, tolerance, starts),
+        np.random.default_rng(next(supply)),
+    )
     x, data, blocks = _path(simulate, n, next(supply))
     return tuning.estimate(x, data, blocks=blocks)
 
@@ -286,14 +305,12 @@ def _tune(
     x: Array,
     data: Data,
     blocks: Blocks,
-    method: str,
-    starts: int,
+    plan: Plan,
     rng: np.random.Generator,
 ) -> Tuning[Data]:
-    one_of(method, "method", METHODS)
     form = VarianceForm(x, blocks)
     search = Search(family, x, data, form)
-    found, doubts = search.best(method, whole_number(starts, "starts", most=1e4), rng)
+    found, doubts = search.best(plan, rng)
     parameters = int(family.free.sum())
     if form.blocks < parameters + 2:
         kind = "replications" if blocks is None else type(blocks).__name__.lower()
@@ -325,6 +342,6 @@ def _path(
     if not isinstance(output, tuple | list) or len(output) not in (2, 3):
         raise ValueError("simulate(n, rng) must return (x, data) or (x, data, blocks).")
     blocks = output[2] if len(output) == 3 else Batches()
-    if not isinstance(blocks, Partition):
+    if not is_partition(blocks):
         raise ValueError("The third value from simulate must be Cycles(starts) or Batches().")
     return read_vector(output[0], "the x from simulate", steps), output[1], blocks

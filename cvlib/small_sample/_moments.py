@@ -11,10 +11,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cvlib._arguments import whole_number
+from cvlib._estimate import warn
 from cvlib._inputs import read_table, read_vector
 from cvlib._types import Array
 
 LONGEST_RUN = 1e18
+_FAR_WORSE = 2
+_LONG_STEP = 10  # times the least long-run variance, added by the correction alone
+_NOISE = 1e-13  # of the columns' own mean squared errors
 
 
 class Constants:
@@ -141,6 +145,8 @@ class Choice:
         The mean squared error of `optimal`, and what `asymptotic` adds to it.
     constant, bias_constant
         The limit of n³ × `degradation`: in full, and for the bias alone.
+    warnings
+        The text of each `ReliabilityWarning` raised: a correction may overshoot in a short run.
 
     Notes
     -----
@@ -173,6 +179,7 @@ class Choice:
     bias_constant: float
     _errors: Array  # the mean squared error matrix of the columns
     _weighted: bool
+    warnings: tuple[str, ...] = ()
 
     @classmethod
     def _of(cls, moments: Moments, *, weighted: bool) -> Self:
@@ -204,7 +211,11 @@ class Choice:
         errors = (C + B / n) / n
         shown = [w if weighted else -w[1:] for w in (best, optimal, corrected, for_bias)]
         sizes = (max(float(optimal @ errors @ optimal), 0.0), loss / n**3, constant, bias_constant)
-        return cls(shown[0], shown[1], shown[2], shown[3], *sizes, errors, weighted)
+        corrections = {"corrected": corrected, "bias_corrected": for_bias}
+        doubts = _overshoots(moments, errors, best, corrections)
+        for doubt in doubts:
+            warn(doubt)
+        return cls(shown[0], shown[1], shown[2], shown[3], *sizes, errors, weighted, doubts)
 
     def excess(self, coefficients: ArrayLike) -> float:
         """What these coefficients, or weights, add to `least_mse`."""
@@ -217,6 +228,32 @@ class Choice:
     def mse(self, coefficients: ArrayLike) -> float:
         """The mean squared error with these coefficients, or weights."""
         return self.least_mse + self.excess(coefficients)
+
+
+def _overshoots(
+    moments: Moments, errors: Array, best: Array, corrections: dict[str, Array]
+) -> tuple[str, ...]:
+    """Doubt a first-order correction where the run is too short for the first order to lead."""
+    exact, C = moments.finite is not moments.limit, moments.limit.covariance
+
+    def far_worse(weights: Array) -> bool:
+        if weights @ errors @ weights > _FAR_WORSE * abs(best @ errors @ best) + noise:
+            return True
+        # First-order errors mislead where the correction is large, so there its size decides.
+        step = weights - best
+        return not exact and step @ C @ step > _LONG_STEP * (best @ C @ best) + moments.n * noise
+
+    noise = _NOISE * np.abs(errors).max()
+    worse = [name for name, weights in corrections.items() if far_worse(weights)]
+    if not worse:
+        return ()
+    effect = "has" if exact else "may have"
+    remedy = "Use `optimal`" if exact else "Use `asymptotic`, or `chain_moments` on a finite chain"
+    return (
+        f"A run of {moments.n:,} steps is too short for a first-order correction: "
+        f"{' and '.join(f'`{name}`' for name in worse)} {effect} over {_FAR_WORSE} times the mean "
+        f"squared error of no correction. {remedy}, or run longer.",
+    )
 
 
 def _spread(matrix: Array) -> Array:

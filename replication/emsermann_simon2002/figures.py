@@ -5,17 +5,20 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 
+from cvlib import Estimate
 from cvlib.quasi import optimal_split
 from replication.emsermann_simon2002.experiments.applications import Surrogate
-from replication.emsermann_simon2002.experiments.dynamic import Tie
+from replication.emsermann_simon2002.experiments.dynamic import EPSILON, SEGMENTS, WINS, Tie
 from replication.emsermann_simon2002.experiments.static import CURVES, STATIC_RERUNS, Speedup
-from replication.emsermann_simon2002.model.normal import Case
+from replication.emsermann_simon2002.model.normal import Case, tie
 from replication.figures import (
     BLACK,
     BLUE,
     COLOURS,
     GREY,
+    ORANGE,
     RED,
     Picture,
     canvas,
@@ -25,6 +28,7 @@ from replication.figures import (
 )
 
 _SHADE = "#E2E2E2"
+_UNSEEN = "It is drawn from the formulas: we have not seen the original."
 
 
 def _label(lines: Any, miss: Callable[[np.ndarray], np.ndarray]) -> None:
@@ -47,7 +51,9 @@ def split() -> Picture:
         axes.grid(False)
     panels[0].set_ylabel("ρ²")
     return Picture(
-        "figure1", with_legend(figure), "Figure 1. The best share and the best correction."
+        "figure1",
+        with_legend(figure),
+        "Figure 1. The best share and the best correction. " + _UNSEEN,
     )
 
 
@@ -65,16 +71,11 @@ def speedup(rows: Sequence[Speedup]) -> Picture:
     _label(lines, lambda point: point[0] - 0.005)
     surface.fill_between(r2, r2, color=_SHADE, label="no gain")
     surface.grid(False)
-    for index, value in enumerate(CURVES):
-        style, points = series_style(index), runs[runs.rho2 == value]
-        curves.loglog(r2, optimal_split(r2, value).speedup, color=style["color"])
-        errors = 2 * np.sqrt(2 / STATIC_RERUNS) * points.measured
-        curves.errorbar(
-            points.r2, points.measured, errors, linestyle="", label=f"ρ² = {value}", **style
-        )
-    curves.set(xlabel="r²", ylabel="speedup", title="Theory (lines) and simulated runs (points)")
+    _curves(curves, runs)
     return Picture(
-        "figure2", with_legend(figure), "Figure 2. The speedup. Bars are two standard errors."
+        "figure2",
+        with_legend(figure),
+        "Figure 2. The speedup. Bars are two standard errors. " + _UNSEEN,
     )
 
 
@@ -96,17 +97,22 @@ def shares(histories: Sequence[tuple[Case, float, pd.DataFrame]]) -> Picture:
 
 
 def ties(rows: Sequence[Tie]) -> Picture:
-    frame = pd.DataFrame(rows)
-    figure, (axes,) = canvas()
-    position = np.linspace(-1.25, 1.25, 201)
-    limit = np.abs(position) * np.clip(1 - np.abs(position), 0, 1) / 2
-    axes.plot(position, limit, color=BLACK, linewidth=1, label="the limit")
-    axes.axhline(1 / 8, color=RED, linestyle="--", label="the bound, 1/8")
-    axes.errorbar(frame.position, frame.excess, 2 * frame.error, fmt="o", label="simulated")
-    axes.set(
-        xlabel="the control's advantage Δ, over ε", ylabel="cost × variance above the least, over ε"
-    )
-    return Picture("ties", with_legend(figure), "What mixing costs estimator (3.8) near a tie.")
+    figure, (cost, weights) = canvas(2)
+    frame, positions = pd.DataFrame(rows), np.linspace(-1.25, 1.25, 101)
+    cases = [tie(position * EPSILON) for position in positions]
+    shares = np.array([case.limit(EPSILON) for case in cases])
+    variances = np.array([case.variances(s) for case, s in zip(cases, shares, strict=True)])
+    excess = (variances.T - [case.least for case in cases]) / EPSILON
+    by_precision = shares[:, 0] / [case.direct_cost for case in cases] * variances[:, 1]
+    for axes, (first, second) in [(cost, excess), (weights, (shares[:, 0], by_precision))]:
+        axes.plot(positions, first, color=BLUE, label="(3.8), in the limit")
+        axes.plot(positions, second, "--", color=ORANGE, label="(3.14), in the limit")
+        axes.set_xlabel("the control's advantage Δ, over ε")
+    cost.axhline(1 / 8, color=RED, linestyle=":", label="the bound, 1/8")
+    cost.errorbar(frame.position, frame.excess, 2 * frame.error, fmt="o", label="(3.8), real runs")
+    cost.set(title="What mixing costs", ylabel="cost × variance above the least, over ε")
+    weights.set(title="The two weights of (3.15)", ylabel="weight on the direct average")
+    return Picture("ties", with_legend(figure), f"Near a tie, with ε = {EPSILON}.")
 
 
 def surrogates(rows: Sequence[Surrogate], stem: str, caption: str) -> Picture:
@@ -129,3 +135,61 @@ def surrogates(rows: Sequence[Surrogate], stem: str, caption: str) -> Picture:
         axes.set_xticks(sets.M.unique(), map(str, sets.M.unique()))
         axes.set_xticks([], minor=True)
     return Picture(stem, with_legend(figure, 5), caption)
+
+
+def _curves(curves: Axes, runs: pd.DataFrame) -> None:
+    r2 = np.geomspace(1e-3, 1, 150)
+    for index, value in enumerate(CURVES):
+        style, points = series_style(index), runs[runs.rho2 == value]
+        curves.loglog(r2, optimal_split(r2, value).speedup, color=style["color"])
+        errors = 2 * np.sqrt(2 / STATIC_RERUNS) * points.measured
+        curves.errorbar(
+            points.r2, points.measured, errors, linestyle="", label=f"ρ² = {value}", **style
+        )
+    curves.set(xlabel="r²", ylabel="speedup", title="Theory (lines) and simulated runs (points)")
+
+
+def overview(axes: Axes, runs: pd.DataFrame) -> None:
+    _curves(axes, runs)
+    axes.set(
+        title="The paper's speedup (lines) and our runs", xlabel="relative cost of the control, r²"
+    )
+    axes.legend(loc="upper right")
+
+
+def intervals(controlled: Sequence[Estimate], direct: Sequence[Estimate], truth: float) -> Picture:
+    figure, (axes,) = canvas()
+    for shift, estimates, label, colour, marker in [
+        (-0.15, direct, "direct simulation", ORANGE, "s"),
+        (0.15, controlled, "with the quasi control", BLUE, "o"),
+    ]:
+        values, ends = np.transpose([(e.value, e.confidence_interval().high) for e in estimates])
+        axes.errorbar(
+            np.arange(1, len(values) + 1) + shift,
+            values,
+            ends - values,
+            fmt=marker,
+            color=colour,
+            label=label,
+        )
+    axes.axhline(truth, color=BLACK, linestyle="--", linewidth=1, label="true value")
+    axes.set(xlabel="run", ylabel="estimate", xticks=np.arange(1, len(direct) + 1))
+    return Picture("example", with_legend(figure), "95% intervals from runs of equal cost.")
+
+
+def trend(ratios: np.ndarray) -> Picture:
+    figure, (axes,) = canvas()
+    counts = np.geomspace(10, 1e4, 13).round().astype(int)
+    planned = np.array([WINS.variances(WINS.planned(count)) for count in counts]) / WINS.least - 1
+    axes.loglog(counts, planned[:, 0], color=BLUE, label="(3.8), exact estimates")
+    axes.loglog(counts, planned[:, 1], "--", color=ORANGE, label="(3.14), exact estimates")
+    axes.plot(
+        np.tile(SEGMENTS, len(ratios)),
+        ratios.ravel() - 1,
+        "o",
+        color=BLUE,
+        alpha=0.5,
+        label="(3.8), real runs",
+    )
+    axes.set(xlabel="segments", ylabel="variance over the least, less 1")
+    return Picture("trend", with_legend(figure), "Both estimators approach the least variance.")

@@ -13,8 +13,8 @@ from replication.emsermann_simon2002.experiments.applications import (
     Surrogate,
 )
 from replication.emsermann_simon2002.experiments.dynamic import WEIGHTINGS, Estimators
-from replication.emsermann_simon2002.experiments.static import Searches
-from replication.emsermann_simon2002.verdicts import SIGNIFICANT
+from replication.emsermann_simon2002.experiments.static import Searches, Speedup
+from replication.emsermann_simon2002.verdicts.applications import SIGNIFICANT
 from replication.study import Table
 from replication.text import Format, bounded
 
@@ -76,3 +76,16 @@ def checks(rows: Sequence[Check]) -> Table:
         "its_error": lambda value: error(value) if value else "exact",
     }
     return Table("checks", "Each answer beside an independent route", pd.DataFrame(rows), formats)
+
+
+def speedups(rows: Sequence[Speedup]) -> Table:
+    return Table("speedups", "The speedup at the best split", pd.DataFrame(rows))
+
+
+def solvers(heat: float, shed: float, plume: float) -> str:
+    gap = bounded(".0e", floor=1e-5)
+    return (
+        f"The solvers are checked too. The rod's error against its closed form is {gap(heat)}. The "
+        f"linear program's gap to a formulation in voltage angles is {gap(shed)} MW. At constant "
+        f"velocity, the plume's error against the Gaussian solution is {plume:.1%} of its peak."
+    )

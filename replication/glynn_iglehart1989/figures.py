@@ -3,7 +3,10 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
 
+from cvlib.small_sample import Choice
 from replication.figures import BLACK, BLUE, RED, Picture, canvas, series_style, with_legend
 from replication.glynn_iglehart1989.experiments.limits import FITTED_FROM, LENGTHS, Curve
 
@@ -30,3 +33,34 @@ def constants(curves: Sequence[Curve]) -> Picture:
     panels[0].set_ylabel("n³ × degradation")
     caption = "n³ × the exact degradation, and both constants."
     return Picture("constants", with_legend(figure), caption)
+
+
+def errors(choice: Choice) -> Picture:
+    """For one control."""
+    figure, (axes,) = canvas()
+    (best,), (long_run,) = choice.optimal, choice.asymptotic
+    tried = best + np.linspace(-1.6, 1.6, 81) * abs(long_run - best)
+    axes.plot(tried, [choice.mse(value) for value in tried], color=BLUE, label="exact")
+    axes.axvline(best, color=BLACK, linewidth=1, label="best at this n")
+    axes.axvline(long_run, color=RED, linestyle="--", label="best in the long run")
+    axes.set(xlabel="coefficient λ", ylabel="mean squared error")
+    return Picture(
+        "example", with_legend(figure), "The error of a short run, against its coefficient."
+    )
+
+
+def overview(axes: Axes, frame: pd.DataFrame) -> None:
+    for index, (name, curve) in enumerate(frame.groupby("model", sort=False)):
+        style, constant = series_style(index), curve["paper's_constant"].iloc[0]
+        if constant:
+            axes.loglog(
+                curve.n,
+                constant / curve.n.astype(float) ** 3,
+                "--",
+                color=style["color"],
+                linewidth=1,
+            )
+        axes.loglog(curve.n, curve.degradation, linestyle="", markersize=2.5, label=name, **style)
+    axes.set(title="Exact loss (points) and the paper's c/n³ (dashes)", xlabel="run length n")
+    axes.set_ylabel("MSE lost by the long-run coefficient")
+    axes.legend(loc="lower left", fontsize=8)

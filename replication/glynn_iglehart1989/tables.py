@@ -4,8 +4,15 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from replication.glynn_iglehart1989.experiments.limits import Limit
+from replication.glynn_iglehart1989.experiments.limits import (
+    LENGTHS,
+    Analysis,
+    Corrected,
+    Curve,
+    Limit,
+)
 from replication.glynn_iglehart1989.experiments.runs import PILOT_RERUNS, RUNS, Correction, Error
+from replication.glynn_iglehart1989.verdicts.expansion import share_left
 from replication.study import Table
 from replication.text import bounded
 
@@ -35,4 +42,38 @@ def corrections(rows: Sequence[Correction]) -> Table:
         f"MSE above the least possible: medians of {PILOT_RERUNS} pilots",
         pd.DataFrame(rows),
         {"uncorrected": excess, "corrected": excess, "correction_helps": ".0%"},
+    )
+
+
+def curves(found: Sequence[Curve]) -> Table:
+    rows = [
+        (curve.name, n, loss, curve.papers_constant)
+        for curve in found
+        for n, loss in zip(LENGTHS, curve.degradation, strict=True)
+    ]
+    frame = pd.DataFrame(rows, columns=["model", "n", "degradation", "paper's_constant"])
+    return Table("degradation", "The exact degradation", frame)
+
+
+def by_start(queues: Sequence[Analysis]) -> Table:
+    rows = [
+        (
+            model.name,
+            model.far.choice.constant / model.far.choice.bias_constant,
+            share_left(model)[0],
+        )
+        for model in queues
+    ]
+    formats = {"true_constant_over_the_paper's": ",.1f", "left_by_the_paper's_correction": ".1%"}
+    frame = pd.DataFrame(rows, columns=["model", *formats])
+    return Table("starts", "How much the missing term matters, from each start", frame, formats)
+
+
+def corrected(rows: Sequence[Corrected]) -> Table:
+    frame = pd.DataFrame(rows).drop(columns="second_route")
+    names = {"papers": "paper's_correction", "with_K": "correction_with_K", "warned": "cvlib_warns"}
+    return Table(
+        "corrected",
+        "The exact MSE of a run that starts with a full queue",
+        frame.rename(columns=names),
     )

@@ -5,19 +5,34 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from replication import claims
 from replication.heidelberger1977 import verdicts
 from replication.heidelberger1977.experiments.exact import Ratios, Work
 from replication.heidelberger1977.experiments.readings import Reading
 from replication.heidelberger1977.experiments.simulations import Simulation, Starts
-from replication.heidelberger1977.model import PUBLISHED
-from replication.study import Table
+from replication.study import AsPrinted, Table
 from replication.text import Format, bounded
 
 NAMES = {"multiple": "multiple estimates", "gauss_seidel": "Gauss-Seidel"}
+_SUBSCRIPTS = str.maketrans("12345678", "₁₂₃₄₅₆₇₈")
 
 
 def table(ratios: Ratios) -> Table:
+    """A table in the paper's layout."""
+    found, long = verdicts.cells(ratios), long_table(ratios)
+    names = [f"R{k}²" for k in range(1, ratios.values.shape[1] + 1)]
+    frame = pd.DataFrame(np.column_stack([ratios.rhos, ratios.values]), columns=["rho", *names])
+    places = {(ratios.rhos.index(rho), k): claim for (rho, k), claim in found.items()}
+    return Table(
+        f"{long.name}_as_printed",
+        f"{long.caption}.",
+        frame,
+        dict.fromkeys(names, bounded(".6f", floor=1e-6)),
+        claims=list(found.values()),
+        printed=AsPrinted(["ρ", *(name.translate(_SUBSCRIPTS) for name in names)], places, long),
+    )
+
+
+def long_table(ratios: Ratios) -> Table:
     found, rows = verdicts.cells(ratios), []
     for rho, values in zip(ratios.rhos, ratios.values, strict=True):
         for k, ratio in enumerate(values, 1):
@@ -30,15 +45,14 @@ def table(ratios: Ratios) -> Table:
         f"Table {number}. Variance left by {NAMES[ratios.method]}",
         pd.DataFrame(rows, columns=["rho", "k", "published", "computed", "gap", "verdict"]),
         {"computed": bounded("#.5g", floor=1e-12), "gap": "+z.5f"},
-        claims=list(found.values()),
     )
 
 
 def explanations(readings: Sequence[Reading]) -> Table:
-    rows, unit = [], claims.last_digit(PUBLISHED["multiple"]["0.25"][0])
+    rows = []
     for method, name, values, exact in readings:
-        gaps = np.abs(values - np.array(list(PUBLISHED[method].values()), dtype=float))
-        sizes = (int(np.sum(gaps <= unit)), gaps.max(), np.abs(values - exact).max())
+        gaps = np.abs(values - verdicts.printed_values(method))
+        sizes = (int(np.sum(gaps <= verdicts.UNIT)), gaps.max(), np.abs(values - exact).max())
         rows.append((verdicts.NUMBERS[method], name, *sizes))
     worst = ["worst_gap_to_paper", "worst_gap_to_ours"]
     return Table(
@@ -80,3 +94,12 @@ def work(rows: Sequence[Work]) -> Table:
     }
     caption = "Gain for equal work, with the building of the controls counted"
     return Table("work", caption, pd.DataFrame(rows), formats)
+
+
+def against_the_paper(gains: Sequence[Work]) -> str:
+    left = pd.DataFrame(gains).pivot(index="rho", columns="method", values="variance_ratio")
+    edge = (left.multiple.clip(1e-12) / left.uniformized.clip(1e-12)).round(6)
+    return (
+        f"Against the paper's powers of P, powers of U divide the variance by {edge.max():.3g} at "
+        f"best (ρ = {edge.idxmax()}) and by {edge.min():.3g} at worst (ρ = {edge.idxmin()})."
+    )

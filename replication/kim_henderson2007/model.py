@@ -91,6 +91,20 @@ class Problem:
         bump = [(-1.0, (1 - self.phi**2) / 8), (-5.0, 5.0), (-50.0, 10.0)]
         return [(-1e3, 1e3), *bump] if self.quadratic else bump
 
+    @property
+    def fitted_bounds(self) -> list[tuple[float, float]]:
+        """The box with which the paper's recipe regenerates its tables."""
+        return [(-100.0, 100.0)] * self.quadratic + [(-1.0, 0.0), (-5.0, 5.0), (-50.0, 10.0)]
+
+    @property
+    def spread(self) -> float:
+        """The stationary standard deviation of x or x²."""
+        return (
+            math.sqrt(2) * self.stationary_variance
+            if self.quadratic
+            else self.stationary_variance**0.5
+        )
+
     def simulate(self, n: int, rng: np.random.Generator, *, lagged: bool = False) -> Any:
         x = path(self.phi, n, rng)
         cycles = cvlib.Cycles(regenerations(self.phi, x, rng), one_dependent=lagged)
@@ -123,7 +137,7 @@ class Problem:
         return np.array([x * x - m * m - 1, *columns] if self.quadratic else columns).T
 
     def tune(self, values: np.ndarray, x: np.ndarray, blocks: Any, **options: Any) -> Any:
-        options |= {"bounds": self.bounds, "jacobian": self.jacobian}
+        options = {"bounds": self.bounds, "jacobian": self.jacobian, **options}
         return cvlib.adaptive.tune(values, x, self.control, self.theta0, blocks=blocks, **options)
 
     def scores(self, theta: Any = None) -> np.ndarray:

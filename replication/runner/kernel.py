@@ -50,6 +50,12 @@ def environment(folder: str) -> dict[str, str]:
     }
 
 
+def import_matplotlib() -> None:
+    """From the private folder: a matplotlibrc in the working one would outrank all settings."""
+    with chdir(os.environ["IPYTHONDIR"]):
+        import_module("matplotlib")
+
+
 def _launch() -> None:
     from ipykernel import kernelapp  # the runner itself has no use for it
 
@@ -62,8 +68,7 @@ def _launch() -> None:
         def init_code(self) -> None:
             pass
 
-    with chdir(os.environ["IPYTHONDIR"]):  # a matplotlibrc in the working folder outranks all
-        import_module("matplotlib")
+    import_matplotlib()
     IPKernelApp.launch_instance()
 
 

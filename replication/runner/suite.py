@@ -16,11 +16,12 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from replication.claims import tally
+from replication.claims import summary
 from replication.papers import Paper, read_rows
 from replication.parameters import BaseParameters, Refusal
 from replication.runner.execute import CellFailure, Execution
 from replication.runner.output import Output, files_in
+from replication.runner.overview import overview
 from replication.site import report
 
 
@@ -58,7 +59,8 @@ def _run(
         share = max(1, cores // len(jobs))
         tasks = [_Task(*job, output, accept, share, row) for row, job in enumerate(jobs.items())]
         longest_first = sorted(tasks, key=lambda task: -task.paper.about["seconds"])
-        with ThreadPoolExecutor(max(2, min(cores, len(tasks)))) as pool:
+        # One more than the cores, so that none idles while the last long notebook runs.
+        with ThreadPoolExecutor(cores + 1) as pool:
             futures = {task: pool.submit(task.run) for task in longest_first}
             while not all(future.done() for future in futures.values()):
                 try:
@@ -72,7 +74,7 @@ def _run(
         outcomes = [futures[task].result() for task in tasks]
         if any(outcome.succeeded for outcome in outcomes):
             results = {outcome.paper.name: outcome.succeeded for outcome in outcomes}
-            output.write_index(report.index_page(output.root, results))
+            output.write_index(report.index_page(output.root, results, overview(output.root)))
     return outcomes, interrupted
 
 
@@ -122,7 +124,7 @@ class _Task:
         self.bar.refresh()
         self._log(f"finished in {time.monotonic() - began:.0f} s")
         claims = read_rows(self._output.root / name / "claims.csv")
-        return Outcome(self.paper, True, tally(claim["verdict"] for claim in claims))
+        return Outcome(self.paper, True, f"findings: {summary(self.paper.findings(claims))}")
 
     def _complete(self, seconds: float) -> None:
         record = self._staged / "run.json"

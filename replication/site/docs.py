@@ -2,19 +2,21 @@
 
 import inspect
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, get_origin
 
 import cvlib
-from replication.claims import MEANINGS, tally
+from replication.claims import summary, tally
 from replication.papers import PACKAGE, Paper, all_papers
-from replication.site.report import headings, problems
+from replication.site.report import WORDS, counts, headings
 from replication.text import TEMPLATES
 
 ROOT = PACKAGE.parent
 _SCOREBOARD = re.compile(r"(<!-- scoreboard -->\n).*?(<!-- end -->)", re.DOTALL)
+VERDICT_LINE = "**Verdicts at the default parameters:**"
+_FINDINGS = re.compile(r"(<!-- findings -->\n).*?(<!-- end -->)", re.DOTALL)
 _MODULES = (
     cvlib,
     cvlib.markov,
@@ -30,15 +32,24 @@ def pages() -> dict[Path, str]:
     papers = [_paper(paper) for paper in all_papers()]
 
     def render(name: str, **values: Any) -> str:
-        return TEMPLATES.get_template(name).render(papers=papers, meanings=MEANINGS, **values)
+        return TEMPLATES.get_template(name).render(papers=papers, **WORDS, **values)
 
-    board, readme = render("scoreboard.md", up=""), (ROOT / "README.md").read_text("utf-8")
+    board, readme = render("front.md", up=""), (ROOT / "README.md").read_text("utf-8")
     return {
         ROOT / "README.md": _SCOREBOARD.sub(lambda found: found[1] + board + found[2], readme),
         ROOT / "docs/findings.md": render("findings.md", up="../"),
+        ROOT / "docs/errata.md": render("errata.md"),
         ROOT / "docs/results.md": render("results.md"),
         ROOT / "docs/reference.md": render("reference.md", modules=list(_reference())),
     }
+
+
+def opening(paper: Paper, text: str) -> str:
+    """A notebook's first cell, with its findings and its line of verdicts brought up to date."""
+    found = paper.findings()
+    listing = TEMPLATES.get_template("opening.md").render(findings=found, **WORDS)
+    text = _FINDINGS.sub(lambda block: block[1] + listing + block[2], text)
+    return re.sub(f"{re.escape(VERDICT_LINE)}.*", f"{VERDICT_LINE} {summary(found)}.", text)
 
 
 def _paper(paper: Paper) -> dict[str, Any]:
@@ -53,20 +64,28 @@ def _paper(paper: Paper) -> dict[str, Any]:
     own_tests = sorted(ROOT.glob(f"tests/replication/*{paper.name}*"))
     grouped = defaultdict(list)
     for claim in claims:
-        grouped[claim["where"], claim["exhibit"]].append(claim["verdict"])
+        grouped[claim["where"], claim["exhibit"]].append(claim)
     results = [
-        (where, tally(verdicts), sections[exhibit], exhibit)
-        for (where, exhibit), verdicts in grouped.items()
+        (where, _verdicts(group), sections[exhibit], exhibit)
+        for (where, exhibit), group in grouped.items()
     ]
     return {
         "paper": paper,
-        "counts": Counter(claim["verdict"] for claim in claims),
-        "problems": [claim | {"section": sections[claim["exhibit"]]} for claim in problems(claims)],
+        "findings": paper.findings(),
+        "counts": counts(paper.findings()),
+        "sections": sections,
         "results": sorted(results, key=lambda row: re.sub(r"\d+", lambda n: n[0].zfill(3), row[0])),
         "assumptions": assumptions,
         "defaults": paper.defaults(),
         "tests": [path.relative_to(ROOT).as_posix() for path in own_tests] + paper.about["tests"],
     }
+
+
+def _verdicts(claims: list[dict[str, str]]) -> str:
+    kinds = defaultdict(list)
+    for claim in claims:
+        kinds[claim.get("kind", "paper")].append(claim["verdict"])
+    return "; ".join(tally(v) + f" ({kind})" * (kind != "paper") for kind, v in kinds.items())
 
 
 def _reference() -> Iterator[dict[str, Any]]:

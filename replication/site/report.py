@@ -1,10 +1,11 @@
 """The report: index.html, and a page for each executed notebook. All of it works offline."""
 
+import base64
 import json
 import re
 import shutil
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -15,15 +16,16 @@ from pygments import highlight
 from pygments.formatters import HtmlFormatter
 from pygments.lexers import PythonLexer
 
-from replication.claims import MEANINGS, Verdict, tally
+from replication.claims import KINDS, MARKS, MEANINGS, Finding, Kind, summary
 from replication.papers import Paper, all_papers, read_rows, read_run
 from replication.text import TEMPLATES, slug
 
+WORDS = {"meanings": MEANINGS, "kinds": KINDS, "marks": MARKS}
 SIGNATURE = "Written by cv-replicate"
 _MATHJAX = "sphinx-mathjax-offline/static/mathjax/tex-svg-full.js"
 
 
-def index_page(root: Path, results: Mapping[str, bool]) -> str:
+def index_page(root: Path, results: Mapping[str, bool], overview: bytes = b"") -> str:
     """The report on all that is under `root`. `results` says how this run's papers ended."""
     entries = []
     for paper in all_papers():
@@ -35,18 +37,18 @@ def index_page(root: Path, results: Mapping[str, bool]) -> str:
                 "paper": paper,
                 "run": run,
                 "result": results.get(paper.name),
-                "counts": Counter(claim["verdict"] for claim in claims),
-                "problems": problems(claims),
+                "findings": (found := paper.findings(claims)),
+                "counts": counts(found),
             }
         )
     return TEMPLATES.get_template("index.html").render(
-        entries=entries, meanings=MEANINGS, signature=SIGNATURE
+        entries=entries, overview=base64.b64encode(overview).decode(), signature=SIGNATURE, **WORDS
     )
 
 
-def problems(claims: list[dict[str, str]]) -> list[dict[str, str]]:
-    """The claims that are refuted, then those that differ."""
-    return [c for v in (Verdict.REFUTED, Verdict.DIFFERS) for c in claims if c["verdict"] == v]
+def counts(findings: Iterable[Finding]) -> Counter[str]:
+    """The findings on a paper by verdict, and the others as "aside"."""
+    return Counter(f.verdict if f.kind == Kind.PAPER else "aside" for f in findings)
 
 
 def write_notebook_page(paper: Paper, folder: Path) -> None:
@@ -57,7 +59,7 @@ def write_notebook_page(paper: Paper, folder: Path) -> None:
         cells=[_cell(cell) for cell in cells],
         headings=[heading for cell in cells for heading in headings(cell)],
         changed=json.loads((folder / "run.json").read_text("utf-8"))["changed"],
-        verdicts=tally(claim["verdict"] for claim in claims),
+        verdicts=summary(paper.findings(claims)),
         code_style=Markup(HtmlFormatter().get_style_defs(".highlight")),
         signature=SIGNATURE,
     )
@@ -86,7 +88,7 @@ def _cell(cell: Mapping[str, Any]) -> dict[str, Any]:
 
 def _output(output: Mapping[str, Any]) -> dict[str, Any]:
     data = {kind: "".join(text) for kind, text in output.get("data", {}).items()}
-    shown = {"exhibit": "", "caption": "", **output.get("metadata", {})}
+    shown = {"exhibit": "", "caption": "", "long": "", **output.get("metadata", {})}
     if "image/png" in data:
         return shown | {"image": data["image/png"]}
     if "text/html" in data:

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from replication import claims
+from replication.claims import Forgery
 
 SUBJECT = claims.Subject("id", "here", "A statement.")
 
@@ -39,7 +40,7 @@ def test_a_nan_is_never_reproduced_or_consistent():
 
 
 def test_the_rerun_band_holds_a_true_result_99_times_in_100(rng):
-    draws = rng.normal(size=(5000, 200))
+    draws = rng.normal(20, size=(5000, 200))
     verdicts = [claims.rerun_number(SUBJECT, f"{row[0]:.9f}", row[1:]).verdict for row in draws]
     assert verdicts.count("consistent") / 5000 == pytest.approx(
         0.99, abs=4 * (0.0099 / 5000) ** 0.5
@@ -50,7 +51,7 @@ def test_rounding_is_allowed_for_and_a_vast_band_tests_nothing():
     reruns = np.linspace(1.04, 1.045, 199)
     assert claims.rerun_number(SUBJECT, "1.0", reruns).verdict == "consistent"
     assert claims.rerun_number(SUBJECT, "1.00", reruns).verdict == "differs"
-    assert claims.rerun_number(SUBJECT, "1.0", np.logspace(-9, 1, 199)).verdict == "untestable"
+    assert claims.rerun_number(SUBJECT, "1.0", np.logspace(-9, 1, 199)).verdict == "inconclusive"
     with pytest.raises(ValueError, match="199 reruns"):
         claims.rerun_number(SUBJECT, "1.0", reruns[:50])
 
@@ -64,7 +65,70 @@ def test_simulated_values_are_judged_jointly_at_99_percent():
 
 
 @pytest.mark.parametrize(
-    ("wins", "verdict"), [(70, "consistent"), (55, "untestable"), (30, "differs")]
+    ("wins", "verdict"), [(70, "consistent"), (55, "inconclusive"), (30, "differs")]
 )
 def test_a_tendency_is_decided_by_its_worst_case(wins, verdict):
     assert claims.tendency(SUBJECT, [np.ones(100), np.arange(100) < wins], "").verdict == verdict
+
+
+def test_a_pass_that_a_wrong_value_would_also_get_is_inconclusive(rng):
+    about_zero = rng.normal(size=199)
+    assert claims.rerun_number(SUBJECT, "0.01", about_zero).verdict == "inconclusive"
+    assert claims.rerun_number(SUBJECT, "0.01", about_zero, bias=1).verdict == "inconclusive"
+    assert claims.rerun_number(SUBJECT, "0.01", about_zero, bias=5).verdict == "consistent"
+    assert claims.simulated(SUBJECT, 1, 1, 1, plausible=2).verdict == "inconclusive"
+    assert claims.simulated(SUBJECT, 1, 1, 1, plausible=3).verdict == "consistent"
+    assert claims.statement(SUBJECT, True, "", forged=Forgery("", True)).verdict == "inconclusive"
+    assert claims.within_own_error(SUBJECT, "0.1", 0, 9, 0, bias=1).verdict == "inconclusive"
+    assert (
+        claims.within_own_error(SUBJECT, "0.1", 0, 1, 0, error_checked=False).verdict
+        == "inconclusive"
+    )
+
+
+@pytest.mark.parametrize(
+    ("outcomes", "verdict"), [([1, 1], "reproduced"), ([1, 1, 0], "inconclusive"), ([0], "differs")]
+)
+def test_a_general_statement_needs_every_case(outcomes, verdict):
+    assert claims.generally(SUBJECT, outcomes, "").verdict == verdict
+
+
+@pytest.mark.parametrize(
+    ("ratio", "holds"), [("7.6E+3", True), ("7.8E+3", True), ("7.9E+3", False), ("7.5E+3", False)]
+)
+def test_a_ratio_may_be_off_by_rounding_alone(ratio, holds):
+    """6.25/8.25e-4 = 7576 and 6.35/8.15e-4 = 7791."""
+    assert claims.printed_ratio(SUBJECT, ratio, "6.3", "8.2E-4").verdict.passes == holds
+
+
+def test_the_column_test_rejects_a_true_column_at_most_once_in_a_hundred(rng):
+    columns = 10 ** rng.normal(0, 2, size=(600, 6, 200))
+    found = [claims.column(SUBJECT, c[:, 0].astype(str), c[:, 1:]).computed for c in columns]
+    for level in (0.01, 0.3):
+        assert np.mean(np.less(found, level)) <= level + 4 * (level * (1 - level) / 600) ** 0.5
+    assert np.mean(np.less(found, 0.3)) >= 0.3 - 4 * (0.21 / 600) ** 0.5
+
+
+def test_a_cell_takes_its_columns_verdict_unless_it_is_outside_its_band():
+    reruns = np.logspace(-9, 1, 199)
+    good, bad = (claims.column(SUBJECT, [value] * 8, [reruns] * 8) for value in ("1e-4", "5"))
+    assert (good.verdict, bad.verdict) == ("consistent", "differs")
+    assert claims.in_column(SUBJECT, "1e-4", reruns, good).verdict == "consistent"
+    assert claims.in_column(SUBJECT, "1e-4", reruns, bad).verdict == "differs"
+    assert claims.in_column(SUBJECT, "1e3", reruns, good).verdict == "differs"
+    assert claims.column(SUBJECT, ["1"], [np.logspace(-30, 30, 199)]).verdict == "inconclusive"
+
+
+def test_a_finding_takes_the_worst_verdict_among_the_papers_own_claims():
+    def finding(*pairs):
+        rows = [{"finding": "f", "kind": kind, "verdict": verdict} for kind, verdict in pairs]
+        (found,) = claims.findings(rows, {})
+        return found.kind, found.verdict, claims.summary([found])
+
+    assert finding(("paper", "consistent"), ("ours", "refuted")) == (
+        "paper",
+        "consistent",
+        "1 consistent",
+    )
+    assert finding(("paper", "reproduced"), ("paper", "differs"))[1] == "differs"
+    assert finding(("slip", "refuted")) == ("slip", "refuted", "no claim applies")

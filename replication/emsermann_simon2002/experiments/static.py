@@ -13,7 +13,7 @@ from cvlib.quasi import optimal_split
 from replication.emsermann_simon2002.model.normal import Normals, variance
 
 CURVES = (0.5, 0.9, 0.99)  # the values of ρ² in Figure 2
-STATIC_BUDGET, STATIC_RERUNS = 2000, 300
+STATIC_BUDGET, STATIC_RERUNS = 2000, 200
 _GRID = np.array(list(product([0.002, 0.03, 0.2, 0.45, 0.7], [0.1, 0.35, 0.6, 0.9, 0.99])))
 
 
@@ -37,13 +37,14 @@ class Searches(NamedTuple):
     on_line: np.ndarray  # at r² = 1 − ρ²
     beside: np.ndarray
     free_control: np.ndarray  # at r² near 0
+    library: np.ndarray  # `optimal_split` at each point of the grid, in the form of `found`
     edges: np.ndarray  # the variance at the share (ρ² − r²)/(1 − r²), where ρ² > r²
 
 
 def searches() -> Searches:
     line = np.array([0.6, 0.75, 0.95])
     r2, rho2 = _GRID[_GRID[:, 1] > _GRID[:, 0]].T
-    edge = (rho2 - r2) / (1 - r2)
+    edge, split = (rho2 - r2) / (1 - r2), optimal_split(*_GRID.T)
     return Searches(
         _GRID,
         np.array([minimised(*point) for point in _GRID]),
@@ -51,6 +52,7 @@ def searches() -> Searches:
         np.array([minimised(1 - value, value) for value in line]),
         np.array([minimised(1 - value + 1e-6, value) for value in line]),
         np.array([minimised(1e-13, value) for value in line]),
+        np.column_stack([split.fraction, split.correction, 1 / split.speedup]),
         variance(edge, edge / (edge + (1 - edge) * r2), r2, rho2),
     )
 
@@ -78,3 +80,21 @@ def static_runs(rng: np.random.Generator, *, executor: Executor | None = None) -
         measured = 1 / np.mean(np.square(errors)) / STATIC_BUDGET
         rows.append(Speedup(r2, rho2, float(optimal_split(r2, rho2).speedup), measured))
     return rows
+
+
+class Curvature(NamedTuple):
+    points: np.ndarray  # rows of (p, correction, r², ρ²)
+    determinants: np.ndarray  # of the Hessian of (2.1) in p and α, by central differences
+
+
+def curvature() -> Curvature:
+    """With unit variances in the paired simulation, so that α = −ρ × the correction."""
+    points = np.array(list(product([0.2, 0.6], [0.3, 1.1], [0.05, 0.5], [0.3, 0.9])))
+    (p, correction, r2, rho2), h = points.T, 1e-4
+
+    def v(dp: int, da: int) -> np.ndarray:
+        return variance(p + dp * h, correction - da * h / np.sqrt(rho2), r2, rho2)
+
+    in_p, in_alpha = v(1, 0) - 2 * v(0, 0) + v(-1, 0), v(0, 1) - 2 * v(0, 0) + v(0, -1)
+    mixed = (v(1, 1) - v(1, -1) - v(-1, 1) + v(-1, -1)) / 4
+    return Curvature(points, (in_p * in_alpha - mixed**2) / h**4)

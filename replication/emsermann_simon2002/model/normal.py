@@ -59,15 +59,31 @@ class Case:
         lean = np.clip(0.5 + advantage / (2 * epsilon), 0, 1) if epsilon else float(advantage > 0)
         return np.array([1 - lean, lean * (1 - p), lean * p])
 
+    def planned(self, segments: int, epsilon: float = 0.0) -> np.ndarray:
+        """The shares of all the work so far, by (3.5) to (3.7) with every estimate exact."""
+        delta = np.append(1 / 3, 0.1 * np.arange(1, segments) ** -0.75)
+        lean, p = 1 - self.limit(epsilon)[0], optimal_split(self.r2 or 0, self.rho2).fraction
+        best = (1 - 2 * delta) * np.maximum([[1 - p], [p]], delta)
+        paired, auxiliary = (delta + lean * (best - delta)).mean(axis=1) * [1, self.r2 is not None]
+        return np.array([1 - paired - auxiliary, paired, auxiliary])
+
+    def variances(self, shares: np.ndarray) -> tuple[float, float]:
+        """The cost × variance of (3.8) and of (3.14) at these shares, with the best coefficient."""
+        direct, paired, auxiliary = shares
+        seen = 1.0 if self.r2 is None else auxiliary / (auxiliary + paired * self.r2 or 1.0)
+        precisions = direct / self.direct_cost, paired / (1 - self.rho2 * seen)
+        by_time = direct * self.direct_cost + ((1 - direct) ** 2 / precisions[1] if paired else 0)
+        return by_time, 1 / sum(precisions)
+
     def run(self, rng: np.random.Generator, **options: Any) -> Any:
         model = Normals(self.rho2)
         control: Any = {"mean": 0} if self.r2 is None else {"auxiliary": model.alone}
         options = {"budget": BUDGET, "costs": (self.direct_cost, 1, self.r2), **control, **options}
         return cvlib.quasi.dynamic(model.alone, model.paired, rng=rng, **options)
 
-    def true_variance(self, run: Any) -> float:
-        """Times the work spent."""
-        weight, (alpha,), draws = run.direct_weight, run.coefficients, run.draws
+    def true_variance(self, run: Any, weight: float) -> float:
+        """With this `weight` on the direct average, times the work spent."""
+        (alpha,), draws = run.coefficients, run.draws
         controlled = (1 - 2 * alpha * np.sqrt(self.rho2) + alpha**2) / draws["paired"]
         controlled += alpha**2 / draws["auxiliary"] if self.r2 else 0
         return run.spent * (weight**2 / draws["direct"] + (1 - weight) ** 2 * controlled)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cvlib.small_sample import Choice, Constants, Moments
-from replication.glynn_iglehart1989.model import FAR, Model
+from replication.glynn_iglehart1989.model import FAR, Model, queue, queue_chain
 from replication.glynn_iglehart1989.model.second_route import Check
 
 LENGTHS = np.unique(np.geomspace(5, 10**6, 36).round().astype(int)).tolist()
@@ -34,7 +34,7 @@ class Analysis(NamedTuple):
     far: Exact
 
 
-def analyse(model: Model, short: int = 10) -> Analysis:
+def analyse(model: Model, short: int = 140) -> Analysis:
     first, nearer, far = (
         Exact(model.moments(n), model.choice(n), model.check(n)) for n in (short, FAR // 10, FAR)
     )
@@ -93,3 +93,61 @@ def thresholds(models: Sequence[Model]) -> dict[str, int]:
         first = bisect_left(range(2 * last), True, lo=last, key=small)
         found[model.name] = first
     return found
+
+
+class Rate(NamedTuple):
+    """The degradation at n = 10⁵ and 10⁶, by `cvlib` and by the second route."""
+
+    library: np.ndarray
+    second_route: np.ndarray
+
+
+def rate(model: Model) -> Rate:
+    both = [(model.choice(n).degradation, model.check(n).degradation) for n in (10**5, 10**6)]
+    return Rate(*np.transpose(both))
+
+
+class Bias(NamedTuple):
+    """The queue's distance from its steady-state means, for X and Y."""
+
+    terms: np.ndarray  # E X_i − r, a row for each step until it is forgotten
+    far: np.ndarray  # n × the bias, at a very large n, from `cvlib`
+    contraction: float  # the second largest size of an eigenvalue of P
+
+
+def bias(rho: float, capacity: int, start: int) -> Bias:
+    chain, functions = queue_chain(rho, capacity)
+    P, steady = chain.transition_matrix.toarray(), np.asarray(chain.stationary_distribution())
+    law = np.eye(capacity + 1)[start] - steady
+    terms: list[np.ndarray] = []
+    while np.abs(law).sum() > 1e-15 or len(terms) < 10:
+        terms.append(law @ functions)
+        law = law @ P - law.sum() * steady
+    # The chain is reversible, so a symmetric matrix has its eigenvalues.
+    contraction = np.sort(np.abs(np.linalg.eigvalsh(np.sqrt(P * P.T))))[-2]
+    return Bias(np.array(terms), queue(rho, capacity, start).moments(FAR).bias * FAR, contraction)
+
+
+class Corrected(NamedTuple):
+    """Mean squared errors in a run of n steps, with each coefficient."""
+
+    n: int
+    uncorrected: float
+    papers: float
+    with_K: float
+    least: float
+    warned: bool
+    second_route: tuple[float, float]  # of the first two
+
+
+def corrected(model: Model, lengths: Sequence[int] = (20, 100, 1000, 10_000)) -> list[Corrected]:
+    rows = []
+    for n in lengths:
+        choice = model.choice(n)
+        tried = (choice.asymptotic, choice.bias_corrected, choice.corrected)
+        errors = model.sums(n).astype(float) / n**2
+        plain, papers, _ = (w @ errors @ w for w in (np.append(1, -c) for c in tried))
+        first, second, third = map(choice.mse, tried)
+        warned = bool(choice.warnings)
+        rows.append(Corrected(n, first, second, third, choice.least_mse, warned, (plain, papers)))
+    return rows

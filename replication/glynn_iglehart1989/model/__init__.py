@@ -48,6 +48,21 @@ def decaying_mean(*, weighted: bool = False) -> Model:
     return Model("decaying mean" + ", weights" * weighted, moments, sums, weighted)
 
 
+def slow_covariance() -> Model:
+    """Independent pairs of fair ±1 coins, with Cov(X_i, Y_i) = 1/2 + 1/(4√i). There is no bias."""
+    limit = Constants([[1, 0.5], [0.5, 1]], [0, 0])
+
+    def moments(n: int) -> Moments:
+        extra = np.sum(0.25 / np.sqrt(np.arange(1, n + 1)))
+        return Moments(n, limit, Constants(limit.covariance, [0, 0], [[0, extra], [extra, 0]]))
+
+    def sums(n: int) -> Any:
+        cross = Decimal(n) / 2 + second_route.sum_of_inverse_roots(n) / 4
+        return np.array([[Decimal(n), cross], [cross, Decimal(n)]])
+
+    return Model("slow covariance", moments, sums)
+
+
 def pencil() -> Model:
     """X = ε + η and Y = 2ε + the previous ε. Only second moments matter, so coins serve."""
     coins = np.array(list(product([-1, 1], repeat=3)))  # previous ε, ε, η

@@ -49,6 +49,17 @@ def _minimiser(errors: Any, weighted: bool) -> Any:
     return system[:, -1] / (constraint @ system[:, -1])
 
 
+def sum_of_inverse_roots(n: int, direct: int = 500) -> Decimal:
+    """Σ 1/√i up to n: term by term up to `direct`, and by Euler and Maclaurin's formula beyond."""
+
+    def primitive(m: int) -> Decimal:
+        root = Decimal(m).sqrt()
+        return 2 * root + 1 / (2 * root) - 1 / (24 * root**3) + 1 / (384 * root**7)
+
+    head = sum(1 / Decimal(i).sqrt() for i in range(1, min(n, direct) + 1))
+    return head + primitive(n) - primitive(min(n, direct))
+
+
 class Queue:
     def __init__(self, rho: float, capacity: int, start: int, weighted: bool) -> None:
         self._start = start

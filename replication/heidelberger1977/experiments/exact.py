@@ -77,8 +77,9 @@ def return_states(p: Parameters) -> list[Home]:
     for rho, home in product(p.rhos, homes):
         with second_route.long_decimals(rho, p.capacity):
             chain = second_route.Queue(rho, p.capacity, home=home)
-            left = [chain.ratios(method, k)[-1] for method in METHODS]
-            rows.append(Home(rho, k, home, float(1 / chain.visits.sum()), *left))
+            frequency, left = float(1 / chain.visits.sum()), (chain.ratios(m, k) for m in METHODS)
+            pairs = enumerate(zip(*left, strict=True), 1)
+            rows += [Home(rho, j, home, frequency, *pair) for j, pair in pairs]
     return rows
 
 

@@ -1,6 +1,7 @@
 """Other ways to read the paper, tried on its own parameters to explain Table 2's gaps."""
 
 from collections.abc import Callable
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -71,3 +72,46 @@ def try_all(rng: np.random.Generator) -> list[Reading]:
 def _exact(method: str) -> np.ndarray:
     chains = (queue(rho, CAPACITY) for rho in RHOS)
     return np.array([cvlib.markov.variance_ratios(*chain, method=method) for chain in chains])
+
+
+class Arithmetic(NamedTuple):
+    """R_k² when Σ alone is formed in short arithmetic, by unit of time, ρ and k."""
+
+    method: str
+    centred: bool  # whether the mean is taken out before the moments are formed, or after
+    values: np.ndarray
+    exact: np.ndarray
+
+
+def short_arithmetic(rng: np.random.Generator, units: int = 399) -> list[Arithmetic]:
+    """The unit of time changes no exact ratio, but it changes every rounding error."""
+    found = []
+    for method, centred in product(("multiple", "gauss_seidel"), (True, False)):
+        scales = 16 ** rng.random(units)
+        covariances = [_short_covariances(rho, method, centred, scales) for rho in RHOS]
+        values = np.stack([_ratios(each) for each in covariances], axis=1)
+        found.append(Arithmetic(method, centred, values, _exact(method)))
+    return found
+
+
+def _short_covariances(rho: float, method: str, centred: bool, scales: np.ndarray) -> np.ndarray:
+    chop = second_route.chopped
+    with second_route.long_decimals(rho, CAPACITY):
+        chain = second_route.Queue(rho, CAPACITY)
+        mean = chain.mean(chain.g)
+        costs = [*(g - centred * mean * chain.h for g in chain.functions(method, 3)), chain.h]
+        exact = np.array([costs, [chain.until_return(g) for g in costs]], dtype=float)
+    g, totals = chop(exact[:, None] * scales[:, None, None])
+    moments = np.zeros((len(scales), len(costs), len(costs)))
+    for state, visits in enumerate(chop(chain.visits.astype(float))):
+        cost = g[:, :, None, state]
+        cross, square = chop(cost * totals[:, None, :, state]), chop(cost * cost.swapaxes(1, 2))
+        moments = chop(moments + chop(visits * chop(chop(cross + cross.swapaxes(1, 2)) - square)))
+    r = 0.0 if centred else chop(float(mean))
+    mixed = chop(r * moments[:, :-1, -1:])
+    shifted = chop(moments[:, :-1, :-1] - chop(mixed + mixed.swapaxes(1, 2)))
+    return chop(shifted + chop(chop(r * r) * moments[:, -1:, -1:]))
+
+
+def _ratios(covariances: np.ndarray) -> np.ndarray:
+    return np.array([second_route.variance_ratios(each) for each in covariances])

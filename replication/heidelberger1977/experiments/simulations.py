@@ -12,7 +12,7 @@ from replication.heidelberger1977.experiments.exact import METHODS, ratios
 from replication.heidelberger1977.model import cost_until_empty, queue
 from replication.heidelberger1977.parameters import Parameters
 
-PILOT_CYCLES, PILOTS = 100, 100
+PILOT_CYCLES, PILOTS = 1000, 100
 
 
 class Cell(NamedTuple):
@@ -89,11 +89,16 @@ def _from_start(chain: cvlib.MarkovChain, f: Any, k: int, start: Any) -> np.ndar
 def _after_pilot(chain: cvlib.MarkovChain, f: Any, k: int, rng: np.random.Generator) -> np.ndarray:
     path = np.zeros(1, dtype=int)
     while np.sum(path == 0) <= PILOT_CYCLES:
-        path = np.append(path[:-1], chain.simulate(len(path) + 1000, start=path[-1], rng=rng))
+        path = np.append(
+            path[:-1], chain.simulate(len(path) + 4 * PILOT_CYCLES, start=path[-1], rng=rng)
+        )
     returns = np.flatnonzero(path == 0)[: PILOT_CYCLES + 1]
     path = path[: returns[-1]]
     spent = np.append(0, np.cumsum((f * chain.holding_times)[path]))
     to_come = np.repeat(spent[returns[1:]], np.diff(returns)) - spent[:-1]
-    seen = np.bincount(path, to_come) / np.bincount(path)
-    # States above the highest one seen borrow its value.
-    return _from_start(chain, f, k, np.pad(seen, (0, len(f) - len(seen)), mode="edge"))
+    visits = np.bincount(path)
+    seen = np.bincount(path, to_come) / np.sqrt(visits)
+    # A quadratic through the origin, fitted by least squares, reaches the states never seen.
+    basis = np.column_stack([f, f * f])
+    fit = np.linalg.lstsq(basis[: len(visits)] * np.sqrt(visits)[:, None], seen)[0]
+    return _from_start(chain, f, k, basis @ fit)

@@ -18,6 +18,12 @@ def long_decimals(rho: float, capacity: int) -> AbstractContextManager[Any]:
     return decimal.localcontext(prec=80 + int(2 * capacity * abs(math.log10(rho))))
 
 
+def chopped(values: Any) -> Any:
+    """Each value cut to six hexadecimal digits, as `Hexadecimal` cuts one."""
+    exponents = 4 * -(-np.frexp(values)[1] // 4) - 24
+    return np.ldexp(np.trunc(np.ldexp(values, -exponents)), exponents)
+
+
 class Hexadecimal(float):
     """Single precision as on an IBM System/360: six hexadecimal digits, chopped, not rounded."""
 

@@ -1,6 +1,5 @@
-"""Reruns of each cell of Tables 1 and 2."""
+"""Reruns of each cell of Tables 1 and 2, and the search for SA's unstated settings."""
 
-from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
@@ -10,78 +9,89 @@ from typing import NamedTuple
 import numpy as np
 
 import cvlib
-from replication.kim_henderson2004.model import Walk, costs
+from replication.kim_henderson2004.model import GAIN, RUN_LENGTH, Walk, costs
+from replication.kim_henderson2004.model.descents import Setting, descents, fitted
 from replication.kim_henderson2004.parameters import Parameters
-from replication.parameters import FEWEST_RERUNS
 
-GAINS, DECLARED_GAIN = (1e-3, 1e-2, 1e-1, 1.0), 1e-2
-SA_RERUNS, OTHER_SA_RERUNS = 12, 2
-NOISE_FLOOR = 1e-12  # a squared standard error below this is the optimiser's stopping rule
+GAINS = tuple(GAIN * 10.0 ** np.arange(-2, 3))  # the fitted one is in the middle
+OTHER_RERUNS = 24  # of a row that the paper does not have
+SENSITIVITY_RERUNS, SEARCH_RERUNS = 8, 2
+SETTINGS = [
+    Setting(first_step * (offset + 1), offset, alpha, *box)
+    for first_step, offset, alpha in product(
+        10 ** np.arange(-3.5, -0.4, 0.25), [1, 10, 100], [0.602, 1]
+    )
+    for box in product([3, 5, 10], [0, 0.5], [1, 1.2, 2])
+]
 
 
 @dataclass(frozen=True)
 class Row:
-    """The reruns of one row of a table. The arrays hold squared standard errors."""
+    """The reruns of one row of a table."""
 
     walk: Walk
-    lengths: dict[str, int]
-    naive_run: float
-    naive: np.ndarray
-    sa: dict[float, np.ndarray]
-    saa: np.ndarray
+    naive_length: int
+    squares: dict[str, np.ndarray]  # each method's squared standard errors
     scores: dict[str, np.ndarray]  # SA's and SAA's errors, in their own standard errors
+    by_gain: np.ndarray  # SA's squared standard errors, with a column for each of `GAINS`
 
-    def reruns(self, method: str) -> np.ndarray:
-        return {"Naive": self.naive, "SA": self.sa[DECLARED_GAIN], "SAA": self.saa}[method]
+    def length(self, method: str) -> int:
+        return self.naive_length if method == "Naive" else RUN_LENGTH
 
     def exact(self, method: str) -> float:
         """The variance of the naive estimator, or the least that any θ gives the others."""
         variance = self.walk.variance() if method == "Naive" else self.walk.least_variance
-        return variance / self.lengths[method]
-
-
-def walks(p: Parameters, example: int) -> list[Walk]:
-    return [Walk(example, p.states, start, p.up_probability) for start in sorted(p.starts)]
+        return variance / self.length(method)
 
 
 def rerun_rows(
     p: Parameters, example: int, rng: np.random.Generator, *, executor: Executor | None = None
 ) -> list[Row]:
-    rows = []
-    for walk in walks(p, example):
-        lengths = {m: costs.line_for(walk, m).run_length(walk) for m in costs.METHODS}
-        study = partial(cvlib.rerun, rng=rng, warn=False, executor=executor)
-        sa = {
-            gain: study(
-                partial(_sa, walk, lengths["SA"], gain),
-                SA_RERUNS if gain == DECLARED_GAIN else OTHER_SA_RERUNS,
-            )
-            for gain in GAINS
-        }
-        run = partial(_saa, walk, lengths["SAA"])
-        saa = study(run, 2 * SA_RERUNS)
-        # Only a printed cell that is more than the optimiser's noise needs a band.
-        if costs.printed_row(walk) and np.median(saa, axis=0)[0] >= NOISE_FLOOR:
-            saa += study(run, p.reruns - len(saa))
-        times, _ = walk.control.sample(lengths["Naive"], rng)
-        naive = _naive_reruns(walk, lengths["Naive"], p.reruns, rng)
-        squares = {gain: np.array(runs)[:, 0] for gain, runs in sa.items()}
-        scores = {"SA": np.array(sa[DECLARED_GAIN])[:, 1], "SAA": np.array(saa)[:, 1]}
-        run_square = times.var(ddof=1) / len(times)
-        rows.append(Row(walk, lengths, run_square, naive, squares, np.array(saa)[:, 0], scores))
-    return rows
+    jobs = zip(walks(p, example), rng.spawn(len(p.starts)), strict=True)
+    return list((executor.map if executor else map)(partial(_row, p.reruns), jobs))
 
 
-def _sa(walk: Walk, n: int, gain: float, rng: np.random.Generator) -> tuple[float, float]:
-    estimate = walk.sa(n, gain, rng)
-    square = estimate.variances.within / n
-    return square, (estimate.value - walk.mean) / max(square, 1e-300) ** 0.5
+def _row(most: int, job: tuple[Walk, np.random.Generator]) -> Row:
+    walk, rng = job
+    reruns, line = most if costs.printed_row(walk) else OTHER_RERUNS, costs.line_for(walk)
+    length = line.run_length(walk)
+    naive = _naive_reruns(walk, length, reruns, rng) * line.errors(walk, reruns, rng)
+    sa, saa = np.concatenate([_both(walk, runs, rng) for runs in _chunks(walk, reruns)], axis=2)
+    settings = [fitted(walk, gain) for gain in GAINS]
+    paths = (
+        walk.control.sample(runs * RUN_LENGTH, rng)[1] for runs in _chunks(walk, SENSITIVITY_RERUNS)
+    )
+    by_gain = np.vstack([descents(walk, settings, visits)[1] for visits in paths])
+    scores = {
+        method: (values - walk.mean) / np.sqrt(squares.clip(1e-300))
+        for method, (values, squares) in [("SA", sa), ("SAA", saa)]
+    }
+    return Row(walk, length, {"Naive": naive, "SA": sa[1], "SAA": saa[1]}, scores, by_gain)
 
 
-def _saa(walk: Walk, n: int, rng: np.random.Generator) -> tuple[float, float]:
-    estimate = walk.saa(n, rng)
-    square = estimate.sample_variance / n
-    return square, (estimate.value - walk.mean) / max(square, 1e-300) ** 0.5
+def _chunks(walk: Walk, runs: int) -> list[int]:
+    """So many runs at a time that their paths fit in a few tens of megabytes."""
+    size = max(1, 500 // walk.top)
+    return [min(size, runs - done) for done in range(0, runs, size)]
+
+
+def _both(walk: Walk, runs: int, rng: np.random.Generator) -> np.ndarray:
+    """SA's, then SAA's, estimates and squared standard errors.
+
+    Drawing the paths is most of the work, so the two methods deal the same ones into their runs.
+    """
+    thetas = cvlib.rerun(walk.papers_search, runs, rng=rng, warn=False)
+    times, visits = walk.control.sample(runs * RUN_LENGTH, rng)
+    parts = (slice(run * RUN_LENGTH, (run + 1) * RUN_LENGTH) for run in range(runs))
+    values = np.array(
+        [times[s] - walk.control(visits[s], t) for s, t in zip(parts, thetas, strict=True)]
+    )
+    saa = values.mean(axis=1), values.var(axis=1, ddof=1) / RUN_LENGTH
+    return np.array([np.squeeze(descents(walk, [fitted(walk)], visits), axis=2), saa])
+
+
+def walks(p: Parameters, example: int) -> list[Walk]:
+    return [Walk(example, p.states, start, p.up_probability) for start in sorted(p.starts)]
 
 
 def _naive_reruns(walk: Walk, n: int, reruns: int, rng: np.random.Generator) -> np.ndarray:
@@ -92,28 +102,29 @@ def _naive_reruns(walk: Walk, n: int, reruns: int, rng: np.random.Generator) -> 
     return np.array([share @ (times - share @ times) ** 2 / (n - 1) for share in shares])
 
 
-def with_cost_errors(
-    rows: Sequence[Row], rng: np.random.Generator
-) -> dict[tuple[int, str], np.ndarray]:
-    """The reruns of each printed cell that has enough, blurred by the run length's error."""
-    return {
-        (row.walk.start, method): runs
-        * costs.line_for(row.walk, method).errors(row.walk, len(runs), rng)
-        for row, method in product(rows, costs.METHODS)
-        if costs.printed_row(row.walk) and len(runs := row.reruns(method)) >= FEWEST_RERUNS
-    }
+class Search(NamedTuple):
+    """For each of `SETTINGS` and then for ours, the gap to each SA cell in powers of ten."""
+
+    first: np.ndarray  # Table 1
+    second: np.ndarray
 
 
-class Floor(NamedTuple):
-    """The least squared standard error of any θ at the naive run length, by two routes."""
-
-    walk: Walk
-    least: float
-    second_route: float
-
-
-def floors(rows: Sequence[Row]) -> list[Floor]:
-    pairs = [(row.walk, row.lengths["Naive"]) for row in rows]
-    return [
-        Floor(w, w.least_variance / n, w.control.exact_variance(w.best_theta) / n) for w, n in pairs
+def search(rng: np.random.Generator, *, executor: Executor | None = None) -> Search:
+    """Always at the paper's own parameters."""
+    published = costs.PUBLISHED
+    cells = [
+        Walk(example, published["states"], int(start), published["up_probability"])
+        for example in (2, 3)
+        for start in published[f"table{example - 1}"]
     ]
+    jobs = zip(cells, rng.spawn(len(cells)), strict=True)
+    return Search(
+        *np.hsplit(np.transpose(list((executor.map if executor else map)(_gaps, jobs))), 2)
+    )
+
+
+def _gaps(job: tuple[Walk, np.random.Generator]) -> np.ndarray:
+    walk, rng = job
+    paths = walk.control.sample(SEARCH_RERUNS * RUN_LENGTH, rng)[1]
+    squares = descents(walk, [*SETTINGS, fitted(walk)], paths)[1]
+    return np.log10(squares / float(costs.printed_row(walk)[2])).mean(axis=0)

@@ -9,7 +9,7 @@ import numpy as np
 
 import cvlib
 from cvlib.adaptive import MartingaleControl
-from replication.kim_henderson2004.model import BATCH, Walk, jacobian
+from replication.kim_henderson2004.model import BATCH, Walk
 
 MEAN = 7.0  # Example 1's μ: any value serves
 _POINTS, _CHANCES = np.array([-1.0, 0.0, 3.0]), np.array([0.3, 0.6, 0.1])  # skewed, mean zero
@@ -71,7 +71,7 @@ def gradients(walk: Walk, rng: np.random.Generator) -> Gradients:
     x, controlled = (
         v.reshape(batches, size, 1) for v in (times, times - walk.control(visits, theta))
     )
-    slopes = jacobian(walk, visits, theta).reshape(batches, size, 2)
+    slopes = walk.jacobian(visits, theta).reshape(batches, size, 2)
     first = -2 * np.mean((controlled - x.mean(axis=1, keepdims=True)) * slopes, axis=1)
     centred = controlled - controlled.mean(axis=1, keepdims=True)
     second = -2 * np.sum(centred * slopes, axis=1) / (size - 1)
@@ -110,6 +110,7 @@ class Variances(NamedTuple):
     batch: int
     simulated: np.ndarray
     errors: np.ndarray
+    estimates: np.ndarray  # of the variance itself, with a row for each run
 
 
 def variance_estimators(rng: np.random.Generator, *, executor: Executor | None = None) -> Variances:
@@ -119,5 +120,9 @@ def variance_estimators(rng: np.random.Generator, *, executor: Executor | None =
     squares = m * batches * (estimates - VARIANCE) ** 2
     errors = squares.std(axis=0, ddof=1) / np.sqrt(runs)
     return Variances(
-        {size: _enumerated(size) for size in range(2, 8)}, m, squares.mean(axis=0), errors
+        {size: _enumerated(size) for size in range(2, 8)},
+        m,
+        squares.mean(axis=0),
+        errors,
+        estimates,
     )

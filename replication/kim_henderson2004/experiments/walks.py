@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import cvlib
-from replication.kim_henderson2004.experiments.reruns import DECLARED_GAIN, Row
-from replication.kim_henderson2004.model import BATCH, Walk, costs, jacobian
+from replication.kim_henderson2004.experiments.reruns import Row
+from replication.kim_henderson2004.model import BATCH, GAIN, RUN_LENGTH, Walk
 from replication.kim_henderson2004.parameters import Parameters
 
-COVERAGE_RUNS, LONG_RUNS = 100, 12
+COVERAGE_RUNS, LONG_RUNS = 60, 12
 SURFACE_RUN = 1000
 
 
@@ -41,11 +41,10 @@ def surface(p: Parameters, rng: np.random.Generator) -> Surface:
 
     def slopes(data: Any, theta: np.ndarray) -> np.ndarray:
         tried.append(theta)  # the search asks for slopes at each θ that it tries
-        return jacobian(walk, data, theta)
+        return walk.jacobian(data, theta)
 
-    walk.saa(BATCH, rng, jacobian=slopes)
-    length = costs.line_for(walk, "SA").run_length(walk)
-    paths = {"SA": walk.sa(length, DECLARED_GAIN, rng).path, "SAA": np.array(tried)}
+    walk.papers_search(rng, jacobian=slopes)
+    paths = {"SA": walk.sa(RUN_LENGTH, GAIN, rng).path, "SAA": np.array(tried)}
     origins = product(np.linspace(0.5, 9, 5), np.linspace(0.2, 1.8, 5))
     ends = np.array([walk.descend(origin) for origin in origins])
     return Surface(walk, first, second, np.array(sampled), np.array(exact), paths, ends)
@@ -55,7 +54,7 @@ def from_three_starts(walk: Walk, rng: np.random.Generator) -> np.ndarray:
     """In each rerun, SA's largest variance over its least."""
 
     def spread(rng: np.random.Generator) -> float:
-        variances = [walk.sa(2000, DECLARED_GAIN, rng, start).variances.within for start in starts]
+        variances = [walk.sa(2000, GAIN, rng, start).variances.within for start in starts]
         return max(variances) / min(variances)
 
     starts = [(1.0, 1.0), (1.8, 1.0), (4.0, 0.5)]
@@ -75,14 +74,15 @@ def coverage(
     """How often SAA's 95% interval holds μ(x), with the pilot solved to full precision."""
     lines = []
     for row in rows:
-        run = partial(_covers, row.walk, row.lengths["SAA"])
+        run = partial(_covers, row.walk, RUN_LENGTH)
         outcomes = cvlib.rerun(run, COVERAGE_RUNS, rng=rng, warn=False, executor=executor)
-        lines.append(Coverage(row.walk.start, *np.mean(outcomes, axis=0)))
+        sample, widened, warned = np.mean(outcomes, axis=0)
+        lines.append(Coverage(row.walk.start, sample, widened, warned))
     return lines
 
 
 def _covers(walk: Walk, n: int, rng: np.random.Generator) -> tuple[bool, bool, bool]:
-    estimate = walk.saa(n, rng, method="least_squares")
+    estimate = walk.saa(n, rng)
     error, (low, high) = abs(estimate.value - walk.mean), estimate.confidence_interval()
     by_sample = error <= 1.96 * np.sqrt(estimate.sample_variance / n)
     return by_sample, low <= walk.mean <= high, bool(estimate.warnings)
@@ -106,7 +106,7 @@ def long_runs(
 
 
 def _excess(walk: Walk, n: int, rng: np.random.Generator) -> np.ndarray:
-    paths = [walk.sa(n, gain, rng).path[-1 - n // BATCH : -1] for gain in (DECLARED_GAIN, None)]
+    paths = [walk.sa(n, gain, rng).path[-1 - n // BATCH : -1] for gain in (GAIN, None)]
     paths.append([walk.saa(BATCH, rng, pilot=max(BATCH, n // 10)).theta])
     variances = [np.mean([walk.variance(theta) for theta in path]) for path in paths]
     return np.array(variances) / max(walk.least_variance, 1e-20)

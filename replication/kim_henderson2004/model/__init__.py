@@ -11,7 +11,9 @@ import cvlib
 from cvlib.adaptive import MartingaleControl
 
 BATCH = 100  # the paper's m: SA's batch and SAA's pilot
-GAIN_OFFSET, GAIN_POWER = 10, 0.6
+# The paper gives none of these. They were fitted on cells that then prove nothing.
+RUN_LENGTH, TOLERANCE = 10_000, 1e-8
+GAIN, GAIN_OFFSET, GAIN_POWER = 0.035, 10, 0.602
 
 
 def power(states: np.ndarray, theta: np.ndarray) -> np.ndarray:
@@ -58,8 +60,29 @@ class Walk:
     def bounds(self) -> list[tuple[float, float]]:
         return [(0.0, max(10.0, 3 * round(self._to_go[0]))), (0.0, 2.0)]
 
+    @property
+    def sa_bounds(self) -> list[tuple[float, float]]:
+        return [(0.0, self.bounds[0][1] / 2), (0.0, 1.0)]
+
+    @cached_property
+    def _slopes(self) -> list[MartingaleControl]:
+        slopes = [lambda y, t: y ** t[1], lambda y, t: t[0] * y ** t[1] * np.log(y)]
+        return [MartingaleControl(self.chain, u, start=self.start) for u in slopes]
+
+    def jacobian(self, visits: Any, theta: np.ndarray) -> np.ndarray:
+        """The control is linear in u, so its derivative is the control made from u's."""
+        return np.column_stack([control(visits, theta) for control in self._slopes])
+
+    def papers_search(self, rng: np.random.Generator, **options: Any) -> np.ndarray:
+        """SAA's θ, by the recipe that regenerates the tables."""
+        times, visits = self.control.sample(BATCH, rng)
+        options = {"jacobian": self.jacobian, "method": "slsqp", "tolerance": TOLERANCE, **options}
+        return cvlib.adaptive.tune(
+            times, visits, self.control, self.theta0, bounds=self.bounds, **options
+        ).theta
+
     def saa(self, n: int, rng: np.random.Generator, **options: Any) -> Any:
-        options = {"pilot": BATCH, "method": "quasi_newton", **options}
+        options = {"pilot": BATCH, **options}
         return cvlib.adaptive.sample_average(
             self.control.sample,
             self.control,
@@ -74,7 +97,8 @@ class Walk:
         gains = None if gain is None else (gain, GAIN_OFFSET, GAIN_POWER)
         return cvlib.adaptive.stochastic_approximation(
             self.control.sample, self.control, theta0 or self.theta0,
-            bounds=self.bounds, n=n, batch=BATCH, gains=gains, rng=rng,
+            bounds=self.bounds if gain is None else self.sa_bounds, n=n, batch=BATCH,
+            gains=gains, rng=rng,
         )  # fmt: skip
 
     @cached_property
@@ -129,10 +153,3 @@ class Walk:
 @cache
 def _shared(*fields: Any) -> Walk:
     return Walk(*fields)
-
-
-def jacobian(walk: Walk, visits: Any, theta: np.ndarray) -> np.ndarray:
-    """The control is linear in u, so its derivative is the control made from u's derivative."""
-    slopes = [lambda y, t: y ** t[1], lambda y, t: t[0] * y ** t[1] * np.log(y)]
-    controls = (MartingaleControl(walk.chain, u, start=walk.start) for u in slopes)
-    return np.column_stack([control(visits, theta) for control in controls])

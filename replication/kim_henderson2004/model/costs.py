@@ -1,8 +1,9 @@
-"""A stand-in for the computer of 2004: how many replications fit in the printed CPU time.
+"""A stand-in for the computer of 2004: how many naive replications fit in the printed CPU time.
 
-A replication costs a + b·μ(x) seconds. Table 2 implies a cost for each of its cells: the CPU
-time over the run length, which is the exact variance over the squared standard error. No cell
-is ever predicted by a line that was fitted to it.
+A replication costs a + b·μ(x) seconds. Each Naive cell of Table 2 implies a cost: the CPU time
+over the run length, which is the exact variance over the squared standard error. No cell is
+predicted by a line that was fitted to it. But the line takes its level from the column, so it
+tests the column's shape across x and never its level.
 """
 
 from dataclasses import dataclass
@@ -50,20 +51,18 @@ class Line:
         return np.exp(spread * rng.standard_t(self.freedom, count))
 
 
-def line_for(walk: Walk, method: str) -> Line:
-    """SA is charged as SAA is: both evaluate the same control."""
-    return fitted("Naive" if method == "Naive" else "SAA", walk.start if walk.example == 3 else 0)
+def line_for(walk: Walk) -> Line:
+    return fitted(walk.start if walk.example == 3 else 0)
 
 
 @cache
-def fitted(method: str, without: int = 0) -> Line:
-    """The line through Table 2's cells for `method`, leaving out one start."""
+def fitted(without: int = 0) -> Line:
+    """The line through Table 2's Naive cells, leaving out one start."""
     rows = []
     for start, cells in PUBLISHED["table2"].items():
         if int(start) != without:
             walk = Walk(3, PUBLISHED["states"], int(start), PUBLISHED["up_probability"])
-            variance = walk.variance() if method == "Naive" else walk.least_variance
-            cost = float(cells[0]) * float(cells[1 + METHODS.index(method)]) / variance
+            cost = float(cells[0]) * float(cells[1]) / walk.variance()
             rows.append([1 / cost, walk.mean / cost])
     design, freedom = np.array(rows), len(rows) - 2
     inverse = np.linalg.pinv(design)

@@ -15,7 +15,7 @@ from replication.kim_henderson2007.model import Problem
 PROBLEM = Problem(0.8, "tanh x")
 PILOTS, PILOT_RERUNS = 250 * 2 ** np.arange(6), 30
 BUDGETS = (10**4, 10**5, 10**6, 10**7)
-INTERVAL_PILOT, INTERVAL_STEPS, INTERVAL_RERUNS = 500, 10_000, 100
+INTERVAL_PILOT, INTERVAL_STEPS, INTERVAL_RERUNS = 500, 10_000, 120
 KINDS = ("cycles", "batches")
 
 

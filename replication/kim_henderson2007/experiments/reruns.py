@@ -17,16 +17,17 @@ from replication.parameters import FEWEST_RERUNS
 
 PUBLISHED = published(__file__)
 TABLES = {"x": 1, "x²": 2}
-NAIVE_FACTOR = 2  # naive steps for each controlled one, standing in for equal CPU time
-ADAPTIVE_RERUNS, OUR_RERUNS = 60, 30
+# The paper gives no stopping rule. Each table's was fitted on one row, which then proves nothing.
+CALIBRATION_PHI, TOLERANCES = 0.2, {"x": 1e-6, "x²": 1e-16}
+TOLERANCES_TRIED = 10.0 ** np.arange(-18, -3, 2)
+OTHER_RERUNS, CALIBRATION_RERUNS, OUR_RERUNS = 60, 21, 20
 ENOUGH_CYCLES, STARTS = 40, 32
-_WORTH_MORE = 1e3  # reruns that span more than this are not extended
 
 
 class Outcome(NamedTuple):
     """One rerun. A run with fewer than two cycles has no estimate."""
 
-    pilot_cycles: int = 0
+    pilot_cycles: int = 0  # in the first pilot drawn
     negative: bool = False
     estimate: float = np.nan
     variance: float = np.nan
@@ -46,6 +47,11 @@ class Row:
         source = self.naive if quantity.startswith("naive") else self.adaptive
         return source[quantity.removeprefix("naive_")].dropna()
 
+    @property
+    def wins(self) -> np.ndarray:
+        """Which reruns leave less variance than the naive estimator has."""
+        return self.adaptive.variance.between(0, self.problem.plain_variance).to_numpy()
+
     def exact(self, quantity: str) -> float:
         if quantity.endswith("estimate"):
             return self.problem.mean
@@ -60,18 +66,38 @@ def rerun_rows(
     for phi in p.phis:
         problem, seed = Problem(phi, cost), int(rng.integers(2**62))
         printed = PUBLISHED[f"table{TABLES[cost]}"].get(str(phi), []) if as_printed else []
-        count = FEWEST_RERUNS if printed else ADAPTIVE_RERUNS
-        naive = study(partial(_naive, problem, NAIVE_FACTOR * p.steps), count, rng=rng)
-        recipe = partial(_papers_recipe, problem, p.pilot, p.steps)
-        adaptive = pd.DataFrame(study(recipe, ADAPTIVE_RERUNS, rng=seed))
-        if printed and not _too_wide(adaptive.variance):
-            adaptive = pd.DataFrame(study(recipe, 2 * count, rng=seed))
-        rows.append(Row(problem, printed, pd.DataFrame(naive), adaptive, seed))
+        count = FEWEST_RERUNS if printed else OTHER_RERUNS
+        # Near φ = 1 the naive results have long tails, and more reruns steady a band's ends.
+        naive_count = 3 * count + 2 if phi > 0.9 else count
+        naive = study(partial(_naive, problem, p.steps), naive_count, rng=rng)
+        recipe = partial(_papers_recipe, problem, p.pilot, p.steps, TOLERANCES[cost])
+        adaptive = study(recipe, count, rng=seed)
+        rows.append(Row(problem, printed, pd.DataFrame(naive), pd.DataFrame(adaptive), seed))
     return rows
 
 
-def _too_wide(values: pd.Series) -> bool:
-    return not values.max() <= _WORTH_MORE * values.min()
+class Calibration(NamedTuple):
+    """One table's ACV variances at `CALIBRATION_PHI`, for each of `TOLERANCES_TRIED`."""
+
+    cost: str
+    printed: float
+    variances: list[np.ndarray]
+
+
+def calibrate(rng: np.random.Generator, *, executor: Executor | None = None) -> list[Calibration]:
+    """Always at the paper's own parameters."""
+    found = []
+    for cost, number in TABLES.items():
+        problem, variances = Problem(CALIBRATION_PHI, cost), []
+        for tolerance in TOLERANCES_TRIED:
+            recipe = partial(
+                _papers_recipe, problem, PUBLISHED["pilot"], PUBLISHED["steps"], tolerance
+            )
+            runs = cvlib.rerun(recipe, CALIBRATION_RERUNS, rng=rng, warn=False, executor=executor)
+            variances.append(np.array([run.variance for run in runs]))
+        printed = PUBLISHED[f"table{number}"][str(CALIBRATION_PHI)][3]
+        found.append(Calibration(cost, float(printed), variances))
+    return found
 
 
 def _count(cycles: cvlib.Cycles) -> int:
@@ -84,14 +110,17 @@ def _naive(problem: Problem, steps: int, rng: np.random.Generator) -> Outcome:
     return Outcome(estimate=values.mean(), variance=variance)
 
 
-def _papers_recipe(problem: Problem, pilot: int, steps: int, rng: np.random.Generator) -> Outcome:
+def _papers_recipe(
+    problem: Problem, pilot: int, steps: int, tolerance: float, rng: np.random.Generator
+) -> Outcome:
     first, second = rng.spawn(2)
     values, x, cycles = problem.simulate(pilot, first, lagged=True)
-    if _count(cycles) < 2:
-        return Outcome(_count(cycles))
-    tuning = problem.tune(values, x, cycles, method="quasi_newton")
-    negative = tuning.variance < -1e-9 * problem.plain_variance
-    outcome = Outcome(_count(cycles), negative)
+    drawn = _count(cycles)
+    while _count(cycles) < 2:  # (4) is an empty sum
+        values, x, cycles = problem.simulate(pilot, first, lagged=True)
+    search = {"method": "slsqp", "tolerance": tolerance, "bounds": problem.fitted_bounds}
+    tuning = problem.tune(values, x, cycles, **search)
+    outcome = Outcome(drawn, tuning.variance < -1e-9 * problem.plain_variance)
     values, x, cycles = problem.simulate(steps, second, lagged=True)
     if _count(cycles) < 2:
         return outcome

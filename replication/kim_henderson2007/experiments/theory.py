@@ -1,27 +1,17 @@
 """Exact values behind the statements of the text."""
 
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
+from scipy import optimize, stats
 
 import cvlib
-from replication.kim_henderson2007.model import Problem, hermite
-from replication.kim_henderson2007.parameters import Parameters
+from replication.kim_henderson2007.model import Problem
 
 _PHIS = (0.2, 0.4, 0.6, 0.8, 0.9, 0.99)
 _SQUARE = Problem(0.8, "x²")
 _THETA = np.array([0.7, -0.2, 0.5, 0.3])  # any point inside the box
-
-
-def quadrature_gap(p: Parameters) -> float:
-    """The largest gap between the closed form of u − Pu and Gauss-Hermite quadrature."""
-    nodes, weights, _ = hermite()
-    x, gaps = np.linspace(-4, 4, 17), []
-    for problem in (Problem(phi, "x²") for phi in p.phis):
-        following = problem.u(problem.phi * x[:, None] + nodes, _THETA) @ weights
-        gaps.append(np.abs(problem.u(x, _THETA) - following - problem.control(x, _THETA)).max())
-    return float(max(gaps))
 
 
 class Text(NamedTuple):
@@ -32,6 +22,8 @@ class Text(NamedTuple):
     mean_by_balance: list[float]
     variances: np.ndarray  # the naive ones, a row for each cost
     perfect: np.ndarray  # what the first family leaves at its best θ
+    nearby: np.ndarray  # and with θ₃ off by 0.01
+    control_means: np.ndarray  # of u − Pu in steady state, at an arbitrary θ
 
 
 def text() -> Text:
@@ -43,24 +35,36 @@ def text() -> Text:
     ]
     variances = np.array([[problem.variance() for problem in row] for row in (lines, squares)])
     left = [problem.variance([0, 0, -np.log(1 - problem.phi)]) for problem in lines]
-    return Text(phis, by_series, by_balance, variances, np.array(left))
+    nearby = [problem.variance([0, 0, 0.01 - np.log(1 - problem.phi)]) for problem in lines]
+    x = np.linspace(-100, 100, 4001)  # the trapezoidal rule is exact to rounding on these
+    means = [
+        np.trapezoid(each.control(x, _THETA) * stats.norm.pdf(x, 0, each.mean**0.5), x)
+        for each in squares
+    ]
+    return Text(phis, by_series, by_balance, variances, *map(np.array, (left, nearby, means)))
 
 
 class SecondFamily(NamedTuple):
-    """What the family for x² leaves as θ₄ falls, exactly and on one path."""
+    """The family for x², at φ = 0.8."""
 
-    phi: float
-    variances: np.ndarray
-    spreads: list[float]
+    variances: np.ndarray  # that it leaves at θ₄ = −2, −5, −10 and −30
+    # E[X·u(X)] over a grid of the box. It is 0 for the perfect u, which is even.
+    odd_by_quadrature: np.ndarray
+    odd_in_closed_form: np.ndarray
 
 
-def second_family(rng: np.random.Generator) -> SecondFamily:
-    problem = _SQUARE
-    thetas = [[problem.mean, 0, 0, floor] for floor in (-2, -5, -10, -30)]
-    left = np.array([problem.variance(theta) for theta in thetas])
-    values, x, _ = problem.simulate(1000, rng)
-    spreads = [np.std(values - problem.control(x, theta)) for theta in thetas[:-1]]
-    return SecondFamily(problem.phi, left, spreads)
+def second_family() -> SecondFamily:
+    variance, x = _SQUARE.stationary_variance, np.linspace(-20, 20, 801)
+    left = [_SQUARE.variance([variance, 0, 0, floor]) for floor in (-2, -5, -10, -30)]
+    grid = np.array(list(product(*(np.linspace(*ends, 5) for ends in _SQUARE.bounds[1:]))))
+    density = stats.norm.pdf(x, 0, variance**0.5)
+    odd = [np.trapezoid(x * _SQUARE.u(x, [0, *theta]) * density, x) for theta in grid]
+    a, b, c = grid.T
+    s = 1 - 2 * a * variance
+    closed = (
+        np.exp(c + a * b * b / s) / np.sqrt(s) * (variance / s + (2 * a * b * variance / s) ** 2)
+    )
+    return SecondFamily(np.array(left), np.array(odd), closed)
 
 
 class Gradient(NamedTuple):

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from scipy import optimize
 
+import cvlib
 from cvlib import MarkovChain, ReliabilityWarning, rerun
 from cvlib.adaptive import (
     MartingaleControl,
@@ -264,3 +265,28 @@ def test_a_perfect_linear_control_is_exact_after_one_draw_more_than_its_size():
         perfect_control(lambda n, rng: sample(n, rng, 1e-6), rng=1)
     with pytest.raises(ValueError, match="constant or collinear"):
         perfect_control(lambda n, rng: (np.ones(n), np.zeros(n)), limit=100)
+
+
+@pytest.mark.parametrize("scale", [1.0, 1e-5])
+def test_slsqp_is_scipys_search_on_the_variance_itself(scale, rng):
+    z = rng.standard_normal(200)
+    x = scale * np.exp(z / 2)
+
+    def control(z, theta):
+        return scale * theta[0] * (np.exp(theta[1] * z) - np.exp(theta[1] ** 2 / 2))
+
+    box, start = [(0, 5), (0.1, 1)], [2, 0.2]
+    direct = optimize.minimize(
+        lambda theta: np.var(x - control(z, theta), ddof=1),
+        start, jac="3-point", method="SLSQP", bounds=box, options={"ftol": 1e-4},
+    )  # fmt: skip
+    tuning = cvlib.adaptive.tune(x, z, control, start, bounds=box, method="slsqp", tolerance=1e-4)
+    assert tuning.theta == pytest.approx(direct.x, rel=1e-5)
+    assert tuning.variance == pytest.approx(direct.fun, rel=1e-3, abs=0)
+
+
+def test_a_tolerance_needs_a_search_that_has_one(rng):
+    z = rng.standard_normal(50)
+    for options in ({"tolerance": 1e-6}, {"method": "slsqp", "tolerance": 0}):
+        with pytest.raises(ValueError, match="tolerance"):
+            cvlib.adaptive.tune(z, z, lambda z, theta: theta[0] * z, [0], **options)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import optimize
 
+import cvlib
 from cvlib import Cycles, MarkovChain, ReliabilityWarning
 from cvlib.small_sample import Constants, chain_constants, chain_moments, cycle_constants
 from tests.oracles import assert_mean, queue_rates, random_chain
@@ -135,3 +136,27 @@ def test_bad_input_is_named():
             call()
     with pytest.warns(ReliabilityWarning, match="Too few cycles"):
         cycle_constants(g, Cycles([0, 4, 9]))
+
+
+def full_queue(n, start, *, exact=True):
+    P = (0.5 * np.eye(15, k=1) + np.eye(15, k=-1)) / 1.5
+    chain = cvlib.MarkovChain(P + np.diag(1 - P.sum(axis=1)).clip(min=0))
+    moments = cvlib.small_sample.chain_moments(
+        chain, [lambda x: x, lambda x: x > 0], n, start=start
+    )
+    return (moments if exact else moments.limit.at(n)).controls()
+
+
+@pytest.mark.parametrize("exact", [True, False])
+@pytest.mark.parametrize("n", [20, 100])
+def test_a_correction_that_overshoots_is_warned_of(n, exact):
+    with pytest.warns(cvlib.ReliabilityWarning, match="too short for a first-order correction"):
+        choice = full_queue(n, 14, exact=exact)
+    assert choice.warnings
+    assert not exact or choice.mse(choice.corrected) > 5 * choice.mse(choice.asymptotic)
+
+
+@pytest.mark.parametrize("exact", [True, False])
+@pytest.mark.parametrize(("n", "start"), [(20, 0), (100, 0), (3000, 5), (3000, 14), (10**12, 14)])
+def test_a_correction_that_helps_is_not(n, start, exact):
+    assert not full_queue(n, start, exact=exact).warnings

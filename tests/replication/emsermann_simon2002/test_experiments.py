@@ -2,8 +2,11 @@ import numpy as np
 import pytest
 
 from cvlib.quasi import optimal_split
+from replication.emsermann_simon2002.experiments import dynamic, static
 from replication.emsermann_simon2002.experiments.applications import solver_gaps
 from replication.emsermann_simon2002.model import applications, network, normal, power, transport
+from replication.emsermann_simon2002.verdicts import dynamic as section3
+from replication.emsermann_simon2002.verdicts import static as section2
 from tests.oracles import assert_mean
 
 
@@ -50,3 +53,28 @@ def test_every_application_has_sensible_declared_costs(size):
     for application in applications.everything(0.6):
         direct, paired, auxiliary = applications.costs(application.name, size)
         assert 0 < auxiliary < direct <= paired
+
+
+def test_near_a_tie_the_two_weights_have_the_limits_found_by_pencil():
+    """With σ_X² = 3/4, v² = 1/2 and ε = 1/2, they are 1/4 and 2/11."""
+    (limit,) = dynamic.limits([normal.Case("", 0.5, None, 0.75)], dynamic.EPSILON)
+    assert limit.shares[0] == pytest.approx(1 / 4, abs=1e-4)
+    assert section3.weight_gaps(limit) == pytest.approx([2 / 11 - 1 / 4] * 2, abs=1e-4)
+
+
+def test_a_procedure_that_settles_on_the_wrong_share_would_fail():
+    found = dynamic.limits()
+    assert all(claim.verdict.passes for claim in section3.limits(found))
+    shares = [0.98 * limit.shares + [0.01, 0.01, 0] for limit in found]
+    wrong = [
+        dynamic.Limit(x.case, s, *x.case.variances(s)) for x, s in zip(found, shares, strict=True)
+    ]
+    assert not any(claim.verdict.passes for claim in section3.limits(wrong))
+
+
+def test_a_forged_search_turns_every_claim_on_the_best_split():
+    searches = static.searches()
+    assert all(claim.verdict.passes for claim in section2.theorem(searches))
+    moved = {name: getattr(searches, name) * 1.02 for name in ("on_line", "free_control", "edges")}
+    forged = searches._replace(found=searches.found * [1.02, 1.02, 1.2], **moved)
+    assert not any(claim.verdict.passes for claim in section2.theorem(forged))

@@ -1,8 +1,12 @@
+import numpy as np
 import pytest
 
 from replication.glynn_iglehart1989 import model as models
-from replication.glynn_iglehart1989 import verdicts as rules
 from replication.glynn_iglehart1989.experiments import limits
+from replication.glynn_iglehart1989.verdicts import expansion as rules
+
+# Short runs are tried on purpose, and their corrections overshoot.
+pytestmark = pytest.mark.filterwarnings("ignore::cvlib.ReliabilityWarning")
 
 MODELS = [
     models.pencil(),
@@ -26,3 +30,18 @@ def test_the_papers_constants_hold_exactly_when_the_covariance_term_is_zero():
 
     assert verdicts(models.decaying_mean()) == {"reproduced"}
     assert verdicts(models.pencil()) == verdicts(MODELS[2]) == {"refuted"}
+
+
+def test_the_coins_lose_one_over_four_n_squared_by_both_routes():
+    slow = limits.rate(models.slow_covariance())
+    assert slow.library == pytest.approx(slow.second_route, rel=1e-9, abs=0)
+    # Σ 1/√i = 2√n + ζ(1/2) + ..., and the loss is the square of a quarter of it, over n³.
+    assert slow.library[1] * 1e12 == pytest.approx((2000 - 1.4603545 + 0.0005) ** 2 / 16e6)
+
+
+def test_a_model_that_loses_as_the_paper_says_would_pass_the_rate():
+    queue, weights = (limits.analyse(models.queue(0.5, 6, 0, weighted=w)) for w in (False, True))
+    cubic = limits.Rate(*[np.array([1e-15, 1e-18])] * 2)
+    assert {claim.verdict for claim in rules.rates(queue, weights, cubic)} == {"reproduced"}
+    found = rules.rates(queue, weights, limits.rate(models.slow_covariance()))
+    assert [claim.subject.id for claim in found if claim.verdict == "refuted"] == ["general-rate"]

@@ -3,7 +3,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from replication.heidelberger1977 import model, tables
+from replication.heidelberger1977 import model, tables, verdicts
 from replication.heidelberger1977.experiments.exact import ratios
 from replication.heidelberger1977.model import second_route
 from replication.papers import Paper
@@ -32,5 +32,23 @@ def test_hexadecimal_arithmetic_chops_to_six_digits():
 
 def test_other_parameters_keep_the_table_and_drop_the_claims():
     table = tables.table(ratios(PAPER.parameters({"rhos": [0.5, 0.6], "k": 4}), "multiple"))
-    assert (len(table.frame), len(table.claims)) == (8, 3)
+    assert (table.frame.shape, len(table.printed.long.frame), len(table.claims)) == ((2, 5), 8, 3)
     assert not tables.table(ratios(PAPER.parameters({"capacity": 10}), "multiple")).claims
+
+
+def test_arrays_are_chopped_as_single_numbers_are(rng):
+    values = rng.standard_cauchy(500) ** 5
+    assert second_route.chopped(values).tolist() == [second_route.Hexadecimal(v) for v in values]
+
+
+@pytest.mark.parametrize("method", ["multiple", "gauss_seidel"])
+def test_a_forged_cell_turns_its_own_verdict_and_no_other(method, monkeypatch):
+    exact = ratios(PAPER.parameters({}), method)
+    before = {place: claim.verdict for place, claim in verdicts.cells(exact).items()}
+    for (rho, k), verdict in before.items():
+        with monkeypatch.context() as patch:
+            row = list(model.PUBLISHED[method][str(rho)])
+            row[k - 1] = f"{float(row[k - 1]) + 0.0003:.4f}"
+            patch.setitem(model.PUBLISHED[method], str(rho), row)
+            after = {place: claim.verdict for place, claim in verdicts.cells(exact).items()}
+        assert not verdict.passes or after == before | {(rho, k): "differs"}

@@ -33,7 +33,7 @@ def test_a_run_writes_the_documented_files(first_run):
     assert run["parameters"] == {"seed": 1, "workers": 1, "slope": 2.0, "fault": 0}
     assert {"numpy", "papermill"} <= run["versions"].keys()
     assert list(read_rows(build / "alpha/claims.csv")[0]) == [
-        "id", "where", "published", "computed", "exact", "verdict", "note",
+        "id", "where", "published", "computed", "exact", "verdict", "note", "finding", "kind",
     ]  # fmt: skip
     assert "image/png" in (build / "alpha/notebook.ipynb").read_text()
     assert "1 reproduced" in text

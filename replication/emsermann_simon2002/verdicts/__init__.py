@@ -1,0 +1,1 @@
+"""The paper's formulas and statements, against the experiments."""

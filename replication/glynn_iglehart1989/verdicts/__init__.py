@@ -1,0 +1,1 @@
+"""The paper's results as it states them, against the exact values."""

@@ -1,0 +1,43 @@
+import json
+
+import pandas as pd
+
+from replication import claims
+from replication.site import report
+from replication.site.tables import AsPrinted, Table
+
+
+def test_output_of_format_1_opens_whole(tmp_path):
+    folder = tmp_path / "heidelberger1977"
+    folder.mkdir()
+    (folder / "claims.csv").write_text(
+        "id,where,published,computed,exact,verdict,note\n"
+        "a,Table 1,.1,0.1,0.1,reproduced,The first <note>.\n"
+        "b,Table 2,.1,0.2,0.2,differs,The second note.\n"
+        "c,Abstract,,,,untestable,The third note.\n"
+    )
+    details = {name: {"exhibit": "tables/table1.csv", "random": False} for name in "abc"}
+    run = {"format": 1, "changed": {}, "claims": details, "files": ["claims.csv", "run.json"]}
+    (folder / "run.json").write_text(json.dumps(run))
+    page = report.index_page(tmp_path, {})
+    assert all(note in page for note in ("first &lt;note&gt;", "second note", "third note"))
+    assert "notebook.html#tables-table1-csv" in page
+
+
+def test_a_table_as_printed_shows_both_values_and_stores_only_ours(tmp_path):
+    claim = claims.printed_number(claims.Subject("a", "", "", kind=claims.Kind.OURS), ".25", 0.5)
+    frame = pd.DataFrame({"x": [1, 2], "y": [0.5, 0.75]})
+    layout = AsPrinted(["x", "<y>"], {(0, 1): claim}, Table("long", "", frame))
+    table = Table(
+        "wide", "Caption", frame, shown=frame.assign(y=["a half", "more"]), printed=layout
+    )
+    assert ".25&nbsp;<b>≠‡</b><br><i>a half</i>" in table.bundle()["text/html"]
+    assert "&lt;y&gt;" in table.bundle()["text/html"]
+    table.save(tmp_path)
+    assert (tmp_path / "wide.csv").read_text() == "x,y\n1,0.5\n2,0.75\n"
+    assert "{}1 & 0.5 " in (tmp_path / "wide.tex").read_text()
+
+
+def test_the_last_bit_does_not_decide_how_a_tie_is_shown():
+    frame = pd.DataFrame({"x": [1.5625 - 2e-16, 1.5625, 1.5625 + 2e-16]})
+    assert Table("", "", frame).rounded().x.nunique() == 1
