@@ -20,6 +20,7 @@ dependencies:
       - matplotlib==3.11.2
       - mpmath==1.4.1
       - mypy==2.5.0
+      - narwhals==2.31.0
       - nbconvert==7.18.0
       - nbformat==5.11.1
       - nbval==0.11.0
@@ -28,6 +29,7 @@ dependencies:
       - pandas==3.1.2
       - pandas-stubs==3.1.2.261202
       - papermill==2.7.0
+      - polars==2.2.0
       - pydantic==2.14.4
       - pygments==2.21.0
       - pytest==9.2.0
@@ -42,4 +44,5 @@ dependencies:
       - tqdm==4.70.2
       - types-pyyaml==6.0.12.20261217
       - uv==0.13.15
+      - xarray==2026.9.0
       - -e .

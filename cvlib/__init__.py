@@ -13,7 +13,7 @@ with β from least squares on the blocks.
 """
 
 from cvlib import adaptive, markov, quasi, regeneration, small_sample
-from cvlib._blocks import Batches, Cycles
+from cvlib._blocks import Batches, Cycles, Groups
 from cvlib._estimate import Estimate, ReliabilityWarning
 from cvlib._linear import control_variates, multiple_estimates
 from cvlib._parallel import rerun
@@ -24,6 +24,7 @@ __all__ = [
     "Batches",
     "Cycles",
     "Estimate",
+    "Groups",
     "MarkovChain",
     "ReliabilityWarning",
     "TransitionModel",

@@ -1,29 +1,34 @@
-"""The ways to cut one correlated run into (nearly) independent blocks."""
+"""The ways to join rows into (nearly) independent blocks."""
 
-import math
 from dataclasses import dataclass, field, replace
-from typing import Protocol, TypeGuard, runtime_checkable
+from typing import NamedTuple, Protocol, TypeGuard, runtime_checkable
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from cvlib._arguments import whole_number
+from cvlib._batching import batch_edges
 from cvlib._inputs import as_array, read_vector
-from cvlib._regression import Regression
+from cvlib._labels import as_pandas, check_same_rows, index_of, is_default
 from cvlib._sums import BlockSums
-from cvlib._types import Array
+from cvlib._types import Array, Label
 
-FINE_BATCHES = 4096  # the resolution at which a run's memory is measured
-_FEWEST_BATCHES = 20
-_TIMES_PER_BATCH = 20  # leaves the variance about 2.5% low on an AR(1) process
-_FEWEST_TIMES_PER_BATCH = 6
+
+class Layout(NamedTuple):
+    """Rows, taken in `order` if there is one, form a block between each edge and the next."""
+
+    edges: Array
+    order: Array | None = None
+    one_dependent: bool = False
+    doubts: tuple[str, ...] = ()
 
 
 @runtime_checkable
 class Partition(Protocol):
-    """A way to join the rows of a run into blocks: `Batches` or `Cycles`."""
+    """A way to join rows into blocks: `Batches`, `Cycles` or `Groups`."""
 
-    def _cut(self, sums: BlockSums) -> BlockSums: ...
+    def _layout(self, sums: BlockSums) -> Layout: ...
 
 
 Blocks = Partition | None
@@ -31,7 +36,7 @@ Blocks = Partition | None
 
 @dataclass(frozen=True)
 class Batches:
-    """Cut one run into consecutive batches of nearly equal size.
+    """Cut a run into consecutive batches of nearly equal size.
 
     Parameters
     ----------
@@ -39,6 +44,9 @@ class Batches:
         How many batches. By default each spans 20 autocorrelation times, taking the longest among
         the target, the controls and the controlled residual. That gives at most about 200 batches;
         there are at least 20, and at least four for each estimated quantity.
+    runs
+        For several independent runs, a label for each row. The runs may be of any lengths and in
+        any interleaving, and no batch straddles two.
 
     Notes
     -----
@@ -64,32 +72,26 @@ class Batches:
     """
 
     count: int | None = None
+    runs: ArrayLike | None = field(default=None, kw_only=True, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         if self.count is not None:
             object.__setattr__(self, "count", whole_number(self.count, "count", least=2))
+        object.__setattr__(self, "runs", _kept(self.runs))
 
-    def _cut(self, sums: BlockSums) -> BlockSums:
+    def _layout(self, sums: BlockSums) -> Layout:
         if self.count is not None and self.count > len(sums):
             raise ValueError(
                 f"blocks asks for {self.count:,} batches of only {len(sums):,} rows. Ask for fewer."
             )
         require_blocks(sums, "rows")
-        fine = sums.in_batches(min(len(sums), FINE_BATCHES))
-        spans = len(fine) / _longest_memory(fine)  # the run, in autocorrelation times
-        fewest = max(_FEWEST_BATCHES, 4 * len(sums.columns))
-        count = self.count or min(max(fewest, int(spans / _TIMES_PER_BATCH)), len(sums))
-        batches = sums.in_batches(count)
-        correlated = spans < len(fine) / 1.5
-        if correlated and spans / count < _FEWEST_TIMES_PER_BATCH:
-            longer = math.ceil(_TIMES_PER_BATCH * count / spans)
-            doubt = (
-                f"The batches are too short: each spans {spans / count:.1f} autocorrelation "
-                f"times, so the interval may be too narrow. Run at least {longer} times as long"
-                + (", or use fewer batches." if self.count else ".")
-            )
-            return replace(batches, doubts=(*batches.doubts, doubt))
-        return batches
+        runs = (
+            Layout(np.array([0, len(sums)]))
+            if self.runs is None
+            else _by_label(self.runs, "runs", sums)
+        )
+        edges, doubts = batch_edges(sums.in_order(runs.order), runs.edges, self.count)
+        return Layout(edges, runs.order, doubts=doubts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,9 +131,26 @@ class Cycles:
     starts: ArrayLike
     one_dependent: bool = field(default=False, kw_only=True)
 
-    def _positions(self, rows: int) -> Array:
-        starts = read_vector(self.starts, "starts")
-        if as_array(self.starts, "starts").dtype == bool:
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "starts", _kept(self.starts))
+
+    def _positions(self, rows: int, index: pd.Index | None) -> Array:
+        given = self.starts
+        if (
+            isinstance(given, pd.Index)
+            and given.dtype != bool
+            and index is not None
+            and not is_default(index)
+        ):
+            if not index.is_unique or not given.isin(index).all():
+                raise ValueError(
+                    "starts is an Index, so it must hold labels that each name one row of the "
+                    "data. Give positions as an array, or give a mask."
+                )
+            given = index.get_indexer(given)
+        starts = read_vector(given, "starts")
+        if pd.api.types.infer_dtype(as_array(given, "starts").ravel()) == "boolean":
+            check_same_rows(index, index_of(given), "the data and starts")
             if len(starts) != rows:
                 raise ValueError(f"starts is a mask of {len(starts):,} values for {rows:,} rows.")
             starts = np.flatnonzero(starts)
@@ -149,21 +168,83 @@ class Cycles:
                 )
         return starts.astype(np.int64)
 
-    def _cut(self, sums: BlockSums) -> BlockSums:
-        cycles = sums.merged(cycle_edges(self, len(sums)))
-        return replace(cycles, one_dependent=self.one_dependent)
+    def _layout(self, sums: BlockSums) -> Layout:
+        return Layout(cycle_edges(self, len(sums), sums.index), one_dependent=self.one_dependent)
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """Join rows that belong together, such as antithetic pairs, into one block.
+
+    Parameters
+    ----------
+    labels
+        One for each row. Rows with the same label form a block, wherever they stand. Different
+        groups must be independent.
+
+    Notes
+    -----
+    With Y the total of a group and τ its size, the mean is r = ΣY/Στ, and its variance is about
+    Σ(Y − rτ)²/(Στ)². So every row has the same weight, whatever its group's size.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import cvlib
+    >>> u = np.random.default_rng(1).random(5000)
+    >>> pairs = cvlib.Groups(np.tile(np.arange(5000), 2))
+    >>> estimate = cvlib.control_variates(np.exp(np.append(u, 1 - u)), blocks=pairs)
+    >>> print(f"{estimate.value:.4f} ± {estimate.standard_error:.4f}")
+    1.7184 ± 0.0009
+    """
+
+    labels: ArrayLike = field(repr=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "labels", _kept(self.labels))
+
+    def _layout(self, sums: BlockSums) -> Layout:
+        return _by_label(self.labels, "labels", sums)
+
+
+def _kept(given: Label) -> Label:
+    """A copy, which the caller cannot change."""
+    converted = as_pandas(given)
+    return converted.copy() if hasattr(converted, "copy") else converted
+
+
+def _by_label(labels: Label, argument: str, sums: BlockSums) -> Layout:
+    if isinstance(labels, pd.DataFrame):
+        labels = pd.Series(list(labels.itertuples(index=False)), index=labels.index)
+    if not isinstance(labels, list | tuple | range) and np.ndim(labels) != 1:
+        raise ValueError(f"{argument} must hold one label for each row, in one column.")
+    if len(labels) != len(sums):
+        raise ValueError(
+            f"{argument} has {len(labels):,} labels for {len(sums):,} rows. Give one for each."
+        )
+    check_same_rows(sums.index, index_of(labels), f"the data and {argument}")
+    # Numbered by first appearance, so that the labels' spelling changes nothing.
+    codes = pd.Series(
+        labels.to_flat_index() if isinstance(labels, pd.Index) else labels
+    ).factorize()[0]
+    if (codes < 0).any():
+        raise ValueError(
+            f"{argument}, row {np.argmax(codes < 0)}: the label is missing. Supply it."
+        )
+    order = np.argsort(codes, kind="stable") if (np.diff(codes) < 0).any() else None
+    return Layout(np.append(0, np.bincount(codes).cumsum()), order)
 
 
 def is_partition(blocks: object) -> TypeGuard[Partition]:
     return isinstance(blocks, Partition) and not isinstance(blocks, type)
 
 
-def count_cycles(cycles: Cycles, rows: int) -> int:
-    return max(len(cycles._positions(rows)) - 1, 0)
+def count_cycles(cycles: Cycles, rows: int, index: pd.Index | None) -> int:
+    return max(len(cycles._positions(rows, index)) - 1, 0)
 
 
-def cycle_edges(cycles: Cycles, rows: int) -> Array:
-    if len(starts := cycles._positions(rows)) < 3:
+def cycle_edges(cycles: Cycles, rows: int, index: pd.Index | None) -> Array:
+    if len(starts := cycles._positions(rows, index)) < 3:
         raise ValueError(
             f"Too few cycles: starts marks {max(len(starts) - 1, 0)} complete, and at least "
             "2 are needed. Run longer, regenerate more often, or use Batches()."
@@ -171,11 +252,20 @@ def cycle_edges(cycles: Cycles, rows: int) -> Array:
     return starts
 
 
+def layout_of(sums: BlockSums, blocks: Partition) -> Layout:
+    if not is_partition(blocks):
+        raise ValueError(
+            f"blocks must be None, Batches(), Cycles(starts) or Groups(labels), not {blocks!r}."
+        )
+    return blocks._layout(sums)
+
+
 def cut(sums: BlockSums, blocks: Blocks) -> BlockSums:
     """Apply the user's choice of blocks; None takes each row as an independent replication."""
-    if blocks is not None and not is_partition(blocks):
-        raise ValueError(f"blocks must be None, Batches() or Cycles(starts), not {blocks!r}.")
-    sums = sums if blocks is None else blocks._cut(sums)
+    if blocks is not None:
+        edges, order, one_dependent, doubts = layout_of(sums, blocks)
+        joined = sums.in_order(order).merged(edges)
+        sums = replace(joined, one_dependent=one_dependent, doubts=(*sums.doubts, *doubts))
     require_blocks(sums, "rows" if blocks is None else type(blocks).__name__.lower())
     return sums
 
@@ -187,25 +277,3 @@ def require_blocks(sums: BlockSums, kind: str) -> None:
             f"Too few {kind}: {len(sums)}, where a standard error with {controls} control(s) "
             f"needs at least {controls + 2}. Simulate more, or use fewer controls."
         )
-
-
-def autocorrelation_time(series: Array) -> float:
-    """1 + 2 Σ ρ_k of a centred series, by Geyer's initial positive sequence; at least 1."""
-    size = np.abs(series).max()
-    if size == 0:
-        return 1.0
-    n = len(series)
-    power = np.abs(np.fft.rfft(series / size, 2 * n)) ** 2
-    covariances = np.fft.irfft(power)[: n - n % 2]
-    pairs = covariances.reshape(-1, 2).sum(axis=1) / covariances[0]
-    positive = np.minimum.accumulate(pairs).clip(min=0)
-    return max(1.0, 2 * float(positive.sum()) - 1)
-
-
-def _longest_memory(fine: BlockSums) -> float:
-    fit = Regression(fine)
-    (chunk,) = fine.chunks()
-    series = list(fit.centred(chunk)[fit.varies])
-    if not fit.exact:
-        series.append(fit.combination @ fit.centred(chunk))
-    return max(map(autocorrelation_time, series), default=1.0)

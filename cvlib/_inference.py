@@ -32,6 +32,7 @@ def infer(
     fixed: Array | None = None,
     check_tails: bool = True,
     check_means: bool = True,
+    check_dependence: bool = True,
 ) -> Estimate:
     """Estimate the target's mean. The warnings are recorded, not yet raised."""
     labels = labels or [str(j) for j in range(len(sums.columns) - 1)]
@@ -40,6 +41,9 @@ def infer(
     doubts = [*sums.doubts, *_too_few(fit)]
     doubts += _concentrated(fit, influence) if check_tails else []
     doubts += _wrong_means(fit, labels) if check_means else []
+    if check_dependence and fit.varies[0] and not fit.exact and not sums.doubts:
+        has_residual = bool(fit.combination[1:].any())
+        doubts += influence.sketch.doubts([0, 1] if has_residual else [1], 1 + sums.one_dependent)
     notes = [] if fixed is not None else _dropped_controls(fit, labels)
 
     variance, freedom = fit.variance, float(fit.degrees_of_freedom)

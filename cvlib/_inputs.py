@@ -1,7 +1,9 @@
 """Read simulation output as people hold it, without copying what is already numeric."""
 
+import re
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
+from datetime import timedelta
 from decimal import Decimal
 from numbers import Real
 
@@ -10,7 +12,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from cvlib._arguments import listing, shown
+from cvlib._labels import as_pandas, check_same_rows, is_default, order_of, spelling
 from cvlib._types import Array, ByLabel, Labelled
+
+DROP_ROWS = "Supply the values, or drop those rows from every input."
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,9 @@ class Table:
 
 def read_table(data: object, argument: str) -> Table:
     """Read an array, list of rows, Series, DataFrame, list of Series or mapping of columns."""
+    data = as_pandas(data)
+    if isinstance(data, list | tuple) and data and not isinstance(data[0], Real | list | tuple):
+        data = [as_pandas(column) for column in data]
     if isinstance(data, pd.Series):
         names = None if data.name is None else [data.name]
         return Table(argument, [_numeric(data, argument)], len(data), names, data.index)
@@ -62,13 +70,19 @@ def read_table(data: object, argument: str) -> Table:
 def read_column(data: object, argument: str) -> Table:
     table = read_table(data, argument)
     if len(table.columns) != 1:
-        raise ValueError(f"{argument} must be one column, not {len(table.columns)}. Select one.")
+        pool = (
+            " If they are runs or chains, pass them end to end, with blocks=Batches(runs=labels)."
+        )
+        raise ValueError(
+            f"{argument} must be one column, not {len(table.columns)}. Select "
+            f"one.{pool * (argument == 'x')}"
+        )
     return table
 
 
 def read_vector(data: object, argument: str, length: int | None = None) -> Array:
-    """One finite float column, of the given length if there is one."""
-    values = np.asarray(read_column(data, argument).columns[0], dtype=float)
+    """One finite float column, of the given length if there is one. It is a copy."""
+    values = np.array(read_column(data, argument).columns[0], dtype=float)
     if length is not None and len(values) != length:
         raise ValueError(f"{argument} has {len(values):,} values where {length:,} are needed.")
     return values
@@ -87,38 +101,53 @@ def check_paired(first: Table, *others: Table) -> None:
             )
         if indexed.index is None:
             indexed = other
-        elif other.index is not None and not other.index.equals(indexed.index):
-            pairs = enumerate(zip(indexed.index, other.index, strict=True))
-            row = next((row for row, (a, b) in pairs if repr(a) != repr(b)), 0)
-            raise ValueError(
-                f"The indexes of {indexed.argument} and {other.argument} disagree at position "
-                f"{row} ({shown(indexed.index[row])} against {shown(other.index[row])}). Align "
-                "them, or use .to_numpy() to pair the rows by position."
-            )
+        else:
+            check_same_rows(indexed.index, other.index, f"{indexed.argument} and {other.argument}")
 
 
 def read_means(means: ArrayLike | ByLabel, controls: Table) -> Array:
     """The known mean of each control. Means that have names are matched by name."""
     count = len(controls.columns)
+    means = as_pandas(means, keyed=True)
+    if isinstance(means, pd.DataFrame) and 1 in means.shape:
+        by_column = len(means) == 1 and (count > 1 or is_default(means.index))
+        means = means.iloc[0] if by_column else means.iloc[:, 0]
     if isinstance(means, pd.Series):
         if means.index.has_duplicates:
             raise ValueError(f"means repeats a name among {listing(means.index)}. Give each once.")
-        unnamed = isinstance(means.index, pd.RangeIndex)
-        if not unnamed or set(means.index) == set(controls.names or ()):
+        if not is_default(means.index) or {*map(spelling, means.index)} == {
+            *map(spelling, controls.names or ())
+        }:
             means = means.to_dict()
     if not isinstance(means, Mapping):
         return read_vector([means] * count if _is_scalar(means) else means, "means", count)
     if controls.names is None and len(means) == count == 1:
         return read_vector(pd.Series(means), "means")
     names = controls.names or list(range(count))
-    if missing := [name for name in names if name not in means]:
+    given = {*map(spelling, means)}
+    if missing := [name for name in names if spelling(name) not in given]:
         raise ValueError(
             f"means has no value for control {listing(missing)}; it names {listing(means)}. "
             "Give the controls and their means the same names, or give the means as a list."
         )
-    if extra := [name for name in means if name not in names]:
-        raise ValueError(f"means names {listing(extra)}, which is not a control. Remove it.")
-    return read_vector(pd.Series([means[name] for name in names], index=names), "means")
+    values = read_vector(pd.Series(list(means.values()), index=list(means)), "means")
+    return values[order_of(means, names, "means", "control")]
+
+
+def read_durations(data: object) -> Table:
+    """Time spans serve as they are, since their unit cancels in a time average."""
+    data = as_pandas(data)
+    if isinstance(data, pd.DataFrame) and data.shape[1] == 1:
+        data = data.iloc[:, 0]
+    values = np.empty(0) if isinstance(data, Mapping) else as_array(data, "durations")
+    if (
+        values.ndim == 1
+        and len(values)
+        and (values.dtype.kind == "m" or isinstance(values[0], timedelta))
+    ):
+        seconds = np.asarray(pd.to_timedelta(values) / pd.Timedelta(seconds=1))
+        data = pd.Series(seconds, data.index) if isinstance(data, pd.Series) else seconds
+    return read_column(data, "durations")
 
 
 def as_array(data: object, argument: str) -> Array:
@@ -155,6 +184,14 @@ def _all_finite(array: Array) -> bool:
         return bool(np.isfinite(array.sum()))
 
 
+def _remedy(cell: object) -> str:
+    if str(cell).strip().endswith("%"):
+        return "Strip the percent signs, then convert the column with pandas.to_numeric."
+    if re.fullmatch(r"\s*-?[\d.]*\d,\d[\d,.]*\s*", str(cell)):
+        return "If it came from a file, read that with decimal=',' or thousands=','."
+    return "Correct the cell, or convert the column with pandas.to_numeric."
+
+
 def _numeric(column: Array | pd.Series, place: str) -> Array:
     values = np.asarray(column)
     if _all_finite(values):
@@ -177,9 +214,7 @@ def _numeric(column: Array | pd.Series, place: str) -> Array:
             if not blank[row]:
                 kind = "text" if isinstance(cells[row], str) else type(cells[row]).__name__
                 raise refuse(
-                    row,
-                    f"{shown(cells[row])} is {kind}, not a real number. Correct the cell, or "
-                    "convert the column with pandas.to_numeric.",
+                    row, f"{shown(cells[row])} is {kind}, not a real number. {_remedy(cells[row])}"
                 )
         values = cells.mask(blank, np.nan).to_numpy(dtype=float)
     bad = np.flatnonzero(~np.isfinite(values))
@@ -187,7 +222,6 @@ def _numeric(column: Array | pd.Series, place: str) -> Array:
         fault = "missing (blank or NaN)" if np.isnan(values[bad[0]]) else "infinite"
         raise refuse(
             int(bad[0]),
-            f"the value is {fault}; {len(bad):,} of {len(values):,} are not finite. "
-            "Supply the values, or drop those rows from every input.",
+            f"the value is {fault}; {len(bad):,} of {len(values):,} are not finite. {DROP_ROWS}",
         )
     return values

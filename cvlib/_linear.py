@@ -3,15 +3,24 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from cvlib._arguments import shown
 from cvlib._blocks import Blocks, cut
 from cvlib._estimate import Estimate, announced
 from cvlib._inference import announce_dropped, infer, parts
-from cvlib._inputs import Table, check_paired, read_column, read_means, read_table
+from cvlib._inputs import Table, check_paired, read_column, read_durations, read_means, read_table
+from cvlib._own_means import is_own_mean
 from cvlib._sums import BlockSums
 from cvlib._types import Array, ByLabel, Columns, Labelled
+
+_OWN_MEAN = (
+    "The stated mean of control {} is its own sample mean, which tells nothing, so the control "
+    "was not used. Give the true mean, or estimate it from further draws with "
+    "quasi_control_variates. If the rows were balanced by design, as antithetic pairs are, pass "
+    "blocks=Groups(labels)."
+)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -42,9 +51,11 @@ def control_variates(
         The exact mean of each control: one number for all, a sequence, or a mapping or
         Series by name.
     blocks
-        None for independent replications; `Batches()` or `Cycles(starts)` for one run.
+        None for independent replications; `Batches()` or `Cycles(starts)` for one run;
+        `Batches(runs=labels)` for several; `Groups(labels)` for rows that belong together.
     durations
-        How long each observation held, for a time average in continuous time.
+        How long each observation held, for a time average in continuous time. Numbers or time
+        spans.
 
     Returns
     -------
@@ -86,8 +97,23 @@ def control_variates(
         table = read_table(controls, "controls")
     held = _read_durations(durations, target, table)
     known = np.empty(0) if means is None else read_means(means, table)
-    sums = BlockSums.of_observations([*target.columns, *table.columns], known, held)
-    estimate = _fit(sums, blocks, [table.label(j) for j in range(len(known))])
+    index = _index(target, table)
+
+    def fit(chosen: list[int]) -> Estimate:
+        columns = [*target.columns, *(table.columns[j] for j in chosen)]
+        sums = BlockSums.of_observations(columns, known[chosen], held, index)
+        found = infer(cut(sums, blocks), [table.label(j) for j in chosen])
+        coefficients = np.zeros(len(known))
+        coefficients[chosen] = found.coefficients
+        return replace(found, coefficients=coefficients)
+
+    estimate = fit(list(range(len(known))))
+    used = np.flatnonzero(estimate.coefficients).tolist()
+    if own := [j for j in used if is_own_mean(table.columns[j], known[j], held)]:
+        estimate = fit([j for j in range(len(known)) if j not in own])
+        doubt = _OWN_MEAN.format(", ".join(map(table.label, own)))
+        estimate = replace(estimate, warnings=(doubt, *estimate.warnings))
+    announce_dropped(estimate)
     return announced(replace(estimate, coefficients=table.named(estimate.coefficients)))
 
 
@@ -135,25 +161,29 @@ def multiple_estimates(
     first, *others = table.columns
     differences = [np.subtract(column, first, dtype=float) for column in others]
     held = _read_durations(durations, table)
-    sums = BlockSums.of_observations([first, *differences], np.zeros(len(others)), held)
+    sums = BlockSums.of_observations(
+        [first, *differences], np.zeros(len(others)), held, table.index
+    )
     # A difference inherits the rounding error of the columns it was formed from.
     sums = replace(sums, magnitude=abs(sums.levels[0]))
-    estimate = _fit(sums, blocks, [table.label(j + 1) for j in range(len(others))])
+    estimate = announce_dropped(
+        infer(cut(sums, blocks), [table.label(j + 1) for j in range(len(others))])
+    )
     beta = estimate.coefficients
     weights = table.named(np.append(1 + beta.sum(), -beta))
     named = table.named(beta, first=1)
     return announced(WeightedEstimate(**parts(estimate, coefficients=named), weights=weights))
 
 
-def _fit(sums: BlockSums, blocks: Blocks, labels: list[str]) -> Estimate:
-    return announce_dropped(infer(cut(sums, blocks), labels))
+def _index(*tables: Table) -> pd.Index | None:
+    return next((table.index for table in tables if table.index is not None), None)
 
 
 def _read_durations(durations: ArrayLike | None, *tables: Table) -> Array | None:
     if durations is None:
         check_paired(*tables)
         return None
-    table = read_column(durations, "durations")
+    table = read_durations(durations)
     check_paired(*tables, table)
     held = table.columns[0].astype(float)
     if (held < 0).any():

@@ -4,7 +4,7 @@ import os
 import sys
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import Executor, Future
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import closing
 from contextvars import ContextVar, copy_context
 from functools import partial
@@ -14,6 +14,7 @@ import numpy as np
 from tqdm import tqdm
 
 from cvlib._arguments import generator, whole_number
+from cvlib._captured import captured, check_unchanged
 from cvlib._estimate import RAISE_WARNINGS
 from cvlib._sums import even_edges
 from cvlib._types import Seed
@@ -54,7 +55,9 @@ def ordered_map(
     try:
         for task in tasks:
             # Bound first: Dask would otherwise take arguments apart, looking for its own keys.
-            pending.append(executor.submit(_call, partial(function, *task)))
+            call = partial(function, *task)
+            values = {} if isinstance(executor, ThreadPoolExecutor) else captured(call)
+            pending.append(executor.submit(_call, partial(_checked, call, values)))
             if len(pending) >= _IN_FLIGHT:
                 yield pending.popleft().result()
         while pending:
@@ -62,6 +65,12 @@ def ordered_map(
     finally:
         for future in pending:
             future.cancel()
+
+
+def _checked(task: Callable[[], T], values: dict[str, int]) -> T:
+    if values:
+        check_unchanged(values, task)
+    return task()
 
 
 def _call(task: Callable[[], T]) -> T:

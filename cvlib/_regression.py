@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
+from cvlib._dependence import Sketch
 from cvlib._sums import BlockSums
 from cvlib._types import EPSILON, Array
 
@@ -69,6 +70,7 @@ class Influence:
     plain_carriers: float
     plain_lag_term: float
     skewness: float  # in size, of the controlled or the plain average, whichever is more skewed
+    sketch: Sketch  # of the residual and the target
 
 
 class Regression:
@@ -156,8 +158,10 @@ class Regression:
         base = 1 + tilt @ self._lagged
         total, last = 0.0, np.zeros(2)
         squares, cubes, fourths, lags = np.zeros((4, 2))
+        sketch = Sketch(self.count)
         for chunk in self.sums.chunks():
             mapped = rows @ chunk
+            sketch.add(mapped[1:3])
             leverage = mapped[0] + np.einsum("ij,ij->j", mapped[4:], mapped[4:])
             mapped[1] *= (base - mapped[3]) / np.maximum(1 - leverage, 0.01)
             pulls = mapped[1:3]
@@ -171,7 +175,9 @@ class Regression:
         carriers = np.divide(squares**2, fourths, out=np.full(2, np.inf), where=fourths > 0)
         variance = (squares[0] - total**2 / self.count) * (self.count - 1) / self.count
         skews = np.divide(np.abs(cubes), squares**1.5, out=np.zeros(2), where=squares > 1e-200)
-        return Influence(variance, 2 * lags[0], carriers[0], carriers[1], 2 * lags[1], skews.max())
+        return Influence(
+            variance, 2 * lags[0], carriers[0], carriers[1], 2 * lags[1], skews.max(), sketch
+        )
 
 
 def _summarise(sums: BlockSums) -> tuple[Array, Array]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
 from cvlib._types import Array
 
@@ -27,19 +28,24 @@ class BlockSums:
     magnitude: Array | float = 0.0  # of any larger numbers that the columns are differences of
     one_dependent: bool = False
     doubts: tuple[str, ...] = ()
+    index: pd.Index | None = None  # the labels of the rows, while each is a block
 
     @classmethod
     def of_observations(
-        cls, columns: Sequence[Array], means: Array, durations: Array | None = None
+        cls,
+        columns: Sequence[Array],
+        means: Array,
+        durations: Array | None = None,
+        index: pd.Index | None = None,
     ) -> Self:
         """One block for each row of the target, which comes first, and the controls."""
         rows = len(columns[0])
         start = columns[0][:: max(1, rows // 101)].astype(float)
         levels = np.append(np.median(start) if rows else 0.0, means)
         if durations is None:
-            return cls(columns, levels, None, rows, raw=True)
+            return cls(columns, levels, None, rows, raw=True, index=index)
         sums = [(c - level) * durations for c, level in zip(columns, levels, strict=True)]
-        return cls(sums, levels, durations, rows)
+        return cls(sums, levels, durations, rows, index=index)
 
     @classmethod
     def of_rows(cls, rows: Array, observations: int, level: float = 0.0) -> Self:
@@ -75,10 +81,14 @@ class BlockSums:
             columns=[total(column, level) for column, level in pairs],
             durations=np.diff(edges) * 1.0 if self.durations is None else total(self.durations),
             raw=False,
+            index=None,
         )
 
-    def in_batches(self, count: int) -> Self:
-        return self.merged(even_edges(len(self), count))
+    def in_order(self, order: Array | None) -> Self:
+        if order is None:
+            return self
+        held = None if self.durations is None else self.durations[order]
+        return replace(self, columns=[c[order] for c in self.columns], durations=held, index=None)
 
 
 def even_edges(length: int, count: int) -> Array:

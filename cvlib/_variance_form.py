@@ -8,23 +8,27 @@ which is estimator (4) of Kim and Henderson (2007), and can be negative.
 import math
 
 import numpy as np
+import pandas as pd
 
-from cvlib._blocks import Blocks, Cycles, cut, cycle_edges
-from cvlib._sums import BlockSums, even_edges
+from cvlib._blocks import Blocks, layout_of
+from cvlib._sums import BlockSums
 from cvlib._types import Array
 
 
 class VarianceForm:
-    def __init__(self, x: Array, blocks: Blocks) -> None:
-        self.lagged = isinstance(blocks, Cycles) and blocks.one_dependent
+    def __init__(self, x: Array, blocks: Blocks, index: pd.Index | None = None) -> None:
         self._edges: Array | None = None
-        self.blocks = covered = len(x)
-        if isinstance(blocks, Cycles):
-            self._edges = cycle_edges(blocks, len(x))
+        self._order: Array | None = None
+        self.lagged, self.blocks, covered = False, len(x), len(x)
+        if blocks is not None:
+            sums = BlockSums.of_observations([x], np.empty(0), index=index)
+            self._edges, self._order, self.lagged, _ = layout_of(sums, blocks)
             self.blocks, covered = len(self._edges) - 1, self._edges[-1] - self._edges[0]
-        elif blocks is not None or len(x) < 2:
-            self.blocks = len(cut(BlockSums.of_observations([x], np.empty(0)), blocks))
-            self._edges = even_edges(len(x), self.blocks)
+        if self.blocks < 2:
+            raise ValueError(
+                f"Too few {'rows' if blocks is None else 'blocks'}: {self.blocks}, where a "
+                "variance needs at least 2. Simulate more."
+            )
         self._root = math.sqrt(len(x) if self.lagged else covered * (1 - 1 / self.blocks))
 
     def scores(self, values: Array) -> Array:
@@ -32,6 +36,7 @@ class VarianceForm:
         centred = (values - values.sum(axis=0) / len(values)) / self._root
         if self._edges is None:
             return centred
+        centred = centred if self._order is None else centred[self._order]
         return np.add.reduceat(centred[: self._edges[-1]], self._edges[:-1])
 
     def variance(self, scores: Array) -> float:

@@ -140,7 +140,7 @@ def variance(x: ArrayLike, cycles: Cycles, *, jacobian: Columns | None = None) -
         raise ValueError(f"cycles must be Cycles(starts), not {type(cycles).__name__}.")
     target = read_column(x, "x")
     values = target.matrix()[:, 0]
-    form = VarianceForm(values, cycles)
+    form = VarianceForm(values, cycles, target.index)
     scores, gradient = form.scores(values), None
     if jacobian is not None:
         slopes = read_table(jacobian, "jacobian")

@@ -82,4 +82,4 @@ TEMPLATES.filters.update(tex=tex, markdown=markdown, slug=slug)
 
 def power_of_ten(value: float) -> str:
     """The nearest power of ten: all that is stable of where a search stopped."""
-    return f"~{10.0 ** round(math.log10(value)):.0e}" if 0 < value < math.inf else "–"
+    return f"about {10.0 ** round(math.log10(value)):.0e}" if 0 < value < math.inf else "–"

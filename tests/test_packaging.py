@@ -75,7 +75,10 @@ def test_no_module_of_the_library_reaches_into_anothers_private_attributes():
     for path in (ROOT / "cvlib").rglob("*.py"):
         nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
         attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
-        own = {node.name for node in nodes if isinstance(node, ast.FunctionDef)} | {"_asdict"}
+        own = {node.name for node in nodes if isinstance(node, ast.FunctionDef)} | {
+            "_asdict",
+            "_fields",
+        }
         own |= {node.attr for node in attributes if getattr(node.value, "id", "") == "self"}
         assert {node.attr for node in attributes if re.match("_[a-z]", node.attr)} <= own, path
 

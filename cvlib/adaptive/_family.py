@@ -1,16 +1,18 @@
 """A user's family of controls, the box its parameter lies in, and checked calls to both."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Generic, Self, TypeAlias, TypeVar
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.optimize import Bounds
 
 from cvlib._arguments import function
 from cvlib._inputs import as_array, read_vector
-from cvlib._types import EPSILON, Array, Control, Simulation
+from cvlib._labels import aligned, as_pandas, check_same_rows, index_of, own_labels
+from cvlib._types import EPSILON, Array, Control, Label, Simulation
 from cvlib.adaptive._martingale import known_variance
 
 Data = TypeVar("Data")  # whatever a user's control needs of the replications
@@ -27,6 +29,7 @@ class Family(Generic[Data]):
     start: Array
     low: Array
     high: Array
+    names: pd.Index | None = None
 
     @classmethod
     def read(
@@ -35,16 +38,17 @@ class Family(Generic[Data]):
         function(control, "control", "(data, theta)")
         if jacobian is not None:
             function(jacobian, "jacobian", "(data, theta)")
-        start = read_vector([theta0] if np.isscalar(theta0) else theta0, "theta0").copy()
+        start = read_vector([theta0] if np.isscalar(theta0) else theta0, "theta0")
         if not len(start):
             raise ValueError("theta0 is empty. Give a starting value for each parameter.")
-        low, high = _read_bounds(bounds, len(start))
+        names = own_labels(as_pandas(theta0))
+        low, high = _read_bounds(_by_parameter(bounds, names), len(start))
         for j in np.flatnonzero(~((low <= start) & (start <= high))):
             raise ValueError(
                 f"theta0[{j}] = {start[j]:g} is outside its bounds, {low[j]:g} to {high[j]:g}. "
                 "Give bounds as one (low, high) pair for each parameter, around theta0."
             )
-        return cls(control, jacobian, start, low, high)
+        return cls(control, jacobian, start, low, high, names)
 
     @property
     def free(self) -> Array:
@@ -53,7 +57,7 @@ class Family(Generic[Data]):
     def trial(self, data: Data, theta: Array, rows: int) -> Array:
         """The control's values, which need not be finite."""
         with np.errstate(all="ignore"):
-            values = np.asarray(self.control(data, theta.copy()), dtype=float)
+            values = np.array(self.control(data, theta.copy()), dtype=float)
         if values.shape not in ((rows,), (rows, 1)):
             raise ValueError(
                 f"control returned shape {values.shape} for {rows:,} observations. "
@@ -67,7 +71,8 @@ class Family(Generic[Data]):
     def derivatives(self, data: Data, theta: Array, rows: int) -> Array:
         """A column for each parameter. Finite differences never leave the box."""
         if self.jacobian is not None:
-            given = np.asarray(self.jacobian(data, theta.copy()), dtype=float)
+            slopes = self.jacobian(data, theta.copy())
+            given = np.array(aligned(slopes, self.names, "jacobian", "parameter", 1), dtype=float)
             if given.shape != (rows, len(theta)) and (given.shape, len(theta)) != ((rows,), 1):
                 raise ValueError(
                     f"jacobian returned shape {given.shape}, not {(rows, len(theta))}. It must "
@@ -107,7 +112,21 @@ def draw(sample: Sample[Data], n: int, rng: np.random.Generator) -> tuple[Array,
     output = sample(n, rng)
     if not isinstance(output, tuple | list) or len(output) != 2:
         raise ValueError("sample(n, rng) must return the pair (x, data).")
-    return read_vector(output[0], "the x from sample", n), output[1]
+    return read_target(output[0], output[1], "the x from sample", n), output[1]
+
+
+def read_target(x: object, data: object, argument: str, length: int | None = None) -> Array:
+    check_same_rows(index_of(x), index_of(data), f"{argument} and its data")
+    return read_vector(x, argument, length)
+
+
+def _by_parameter(bounds: Label, names: pd.Index | None) -> Label:
+    if isinstance(bounds, Mapping) and names is not None:
+        bounds = pd.DataFrame.from_dict(dict(bounds), orient="index")
+    if isinstance(bounds := as_pandas(bounds), pd.DataFrame):
+        in_columns = names is not None and bounds.columns.isin(names).all()
+        bounds = bounds.T if in_columns else bounds
+    return aligned(bounds, names, "bounds", "parameter")
 
 
 def show(theta: Array) -> str:

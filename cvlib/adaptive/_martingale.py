@@ -14,6 +14,7 @@ from scipy import sparse
 
 from cvlib._arguments import function, generator, whole_number
 from cvlib._inputs import read_vector
+from cvlib._labels import aligned, as_pandas, own_labels
 from cvlib._types import Array, Seed, StateFunction
 from cvlib.markov._chain import MarkovChain, process_of
 from cvlib.markov._elimination import TooLarge
@@ -82,7 +83,7 @@ class MartingaleControl:
         if not self._transient[self._start]:
             raise ValueError(f"start = {start!r} is absorbing, so nothing is left to simulate.")
         self._labels = chain.states.to_numpy()[self._transient]
-        self._cost = process.states.vector(f) * process.holding
+        self._cost = process.running_cost(f) * process.holding
         self._dense = len(chain) <= _DENSE_STATES
         descent = sparse.diags_array(process.exact.leaving) - process.exact.moves
         self._descent = descent.toarray() if self._dense else descent
@@ -128,7 +129,10 @@ class MartingaleControl:
         return visits[row_of_entries(exact.P)] * exact.P.data
 
     def _guess(self, theta: ArrayLike) -> Array:
-        values = np.asarray(self._u(self._labels, np.asarray(theta, dtype=float)), dtype=float)
+        guess = self._u(self._labels, np.asarray(theta, dtype=float))
+        if not isinstance(guess, np.ndarray) and own_labels(guess := as_pandas(guess)) is not None:
+            guess = aligned(guess, list(self._labels), "u(states, theta)", "transient state")
+        values = np.asarray(guess, dtype=float)
         if values.shape != self._labels.shape:
             read_vector(values, "u(states, theta)", len(self._labels))  # raises, naming the fault
         u = np.zeros(len(self._cost))

@@ -5,23 +5,25 @@ from dataclasses import dataclass, field
 from typing import Generic, TypeAlias
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from cvlib._arguments import function, generator, whole_number
 from cvlib._blocks import Batches, Blocks, Cycles, Partition, count_cycles, cut, is_partition
 from cvlib._estimate import announced, warn
-from cvlib._inputs import read_vector
+from cvlib._labels import index_of
 from cvlib._parallel import check_executor, chunk_sizes, map_chunks, seeds
 from cvlib._sums import BlockSums
 from cvlib._types import Array, Control, Seed, Simulation
 from cvlib._variance_form import VarianceForm
-from cvlib.adaptive._family import Box, Data, Family, Sample, draw
+from cvlib.adaptive._family import Box, Data, Family, Sample, draw, read_target
 from cvlib.adaptive._scoring import TunedEstimate, block_rows, scored
 from cvlib.adaptive._search import Plan, Search
 
 PathSimulation: TypeAlias = Simulation[tuple[ArrayLike, Data] | tuple[ArrayLike, Data, Partition]]
 
-_CHUNK = 1 << 14
+_CHUNK, _CHUNK_BYTES = 1 << 14, 1 << 25
 _LONGEST_RUN = 10**8  # of a run that is held in memory whole
 _MOST_GROWTH = 1024
 
@@ -42,9 +44,11 @@ class Tuning(Generic[Data]):
 
     def estimate(self, x: ArrayLike, data: Data, *, blocks: Blocks = None) -> TunedEstimate:
         """Apply the tuned control to a run that is independent of the pilot."""
-        target = read_vector(x, "x")
+        target = read_target(x, data, "x")
         columns = [target, self._family.values(data, self.theta, len(target))]
-        return self._scored(cut(BlockSums.of_observations(columns, np.zeros(1)), blocks))
+        return self._scored(
+            cut(BlockSums.of_observations(columns, np.zeros(1), index=index_of(x)), blocks)
+        )
 
     def _scored(self, sums: BlockSums) -> TunedEstimate:
         exact = self._family.exact_variance(self.theta)
@@ -107,9 +111,8 @@ def tune(
     0.8061 ± 0.0004
     """
     family = Family.read(control, jacobian, theta0, bounds)
-    tuning = _tune(
-        family, read_vector(x, "x"), data, blocks, Plan(method, tolerance, starts), generator(rng)
-    )
+    plan, target = Plan(method, tolerance, starts), read_target(x, data, "x")
+    tuning = _tune(family, target, data, blocks, plan, generator(rng), index_of(x))
     for message in tuning.warnings:
         warn(message)
     return tuning
@@ -192,19 +195,15 @@ def sample_average(
     """
     family = Family.read(control, jacobian, theta0, bounds)
     function(sample, "sample", "(n, rng)")
-    pilot, n = (
-        whole_number(pilot, "pilot", least=2, most=_LONGEST_RUN),
-        whole_number(n, "n", least=3),
-    )
+    pilot = whole_number(pilot, "pilot", least=2, most=_LONGEST_RUN)
+    n = whole_number(n, "n", least=3)
     check_executor(executor)
     supply = seeds(rng)
     first = np.random.default_rng(next(supply))
     x, data = draw(sample, pilot, first)
-    tuning, level = (
-        _tune(family, x, data, None, Plan(method, tolerance, starts), first),
-        float(np.median(x)),
-    )
-    sizes = chunk_sizes(n, max(min(_CHUNK, n // 8), 2048))
+    tuning = _tune(family, x, data, None, Plan(method, tolerance, starts), first)
+    level = float(np.median(x))
+    sizes = chunk_sizes(n, min(max(min(_CHUNK, n // 8), 2048), _rows_that_fit(data, pilot)))
     tasks = ((sample, family, tuning.theta, level, size, n, next(supply)) for size in sizes)
     rows = map_chunks(_production, tasks, sizes, "draws", executor, progress)
     return tuning._scored(BlockSums.of_rows(np.vstack(rows), n, level))
@@ -280,24 +279,19 @@ def two_phase(
     supply = seeds(rng)
     seed, longest = next(supply), min(_MOST_GROWTH * pilot, _LONGEST_RUN)
     while True:
-        x, data, blocks = _path(simulate, pilot, seed)
-        if not isinstance(blocks, Cycles) or count_cycles(blocks, pilot) >= min_cycles:
+        x, data, blocks, index = _path(simulate, pilot, seed)
+        found = count_cycles(blocks, pilot, index) if isinstance(blocks, Cycles) else min_cycles
+        if found >= min_cycles:
             break
         if (pilot := 2 * pilot) > longest:
             raise ValueError(
-                f"Too few cycles: {len(x):,} steps gave {count_cycles(blocks, len(x))}, and "
+                f"Too few cycles: {len(x):,} steps gave {found}, and "
                 f"min_cycles is {min_cycles}. Raise pilot, regenerate more often, or use batches."
             )
-    tuning = _tune(
-        family,
-        x,
-        data,
-        blocks,
-        Plan(method, tolerance, starts),
-        np.random.default_rng(next(supply)),
-    )
-    x, data, blocks = _path(simulate, n, next(supply))
-    return tuning.estimate(x, data, blocks=blocks)
+    plan, searching = Plan(method, tolerance, starts), np.random.default_rng(next(supply))
+    tuning = _tune(family, x, data, blocks, plan, searching, index)
+    x, data, blocks, index = _path(simulate, n, next(supply))
+    return tuning.estimate(x if index is None else pd.Series(x, index), data, blocks=blocks)
 
 
 def _tune(
@@ -307,8 +301,9 @@ def _tune(
     blocks: Blocks,
     plan: Plan,
     rng: np.random.Generator,
+    index: pd.Index | None = None,
 ) -> Tuning[Data]:
-    form = VarianceForm(x, blocks)
+    form = VarianceForm(x, blocks, index)
     search = Search(family, x, data, form)
     found, doubts = search.best(plan, rng)
     parameters = int(family.free.sum())
@@ -320,6 +315,16 @@ def _tune(
         )
     variance, plain = found.variance * search.unit * search.unit, form.variance(form.scores(x))
     return Tuning(found.theta, variance, plain, form.blocks, tuple(doubts), family)
+
+
+def _rows_that_fit(data: object, rows: int) -> int:
+    """How many replications to draw at once, if `rows` of them gave this much `data`."""
+    parts = data if isinstance(data, tuple) else [data]
+    size = sum(
+        2 * p.data.nbytes if isinstance(p, sparse.csr_array) else getattr(p, "nbytes", 0)
+        for p in parts
+    )
+    return max(1, _CHUNK_BYTES * rows // (size or 1))
 
 
 def _production(
@@ -337,11 +342,12 @@ def _production(
 
 def _path(
     simulate: PathSimulation[Data], steps: int, seed: np.random.SeedSequence
-) -> tuple[Array, Data, Blocks]:
+) -> tuple[Array, Data, Blocks, pd.Index | None]:
     output = simulate(steps, np.random.default_rng(seed))
     if not isinstance(output, tuple | list) or len(output) not in (2, 3):
         raise ValueError("simulate(n, rng) must return (x, data) or (x, data, blocks).")
     blocks = output[2] if len(output) == 3 else Batches()
     if not is_partition(blocks):
         raise ValueError("The third value from simulate must be Cycles(starts) or Batches().")
-    return read_vector(output[0], "the x from simulate", steps), output[1], blocks
+    x = read_target(output[0], output[1], "the x from simulate", steps)
+    return x, output[1], blocks, index_of(output[0])

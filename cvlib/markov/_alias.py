@@ -18,7 +18,8 @@ LANES = 8  # independent paths stepped in turn, so that their memory reads overl
 NEVER = -1  # a state at which no walk stops
 _SLAB = 1 << 18  # steps between returns to Python
 _ROUNDS = 256
-_LONGEST_PATH = 100_000_000
+_MOST_COUNTS = 250_000_000  # 2 GB
+LONGEST_PATH = 100_000_000
 _ENTRY = np.dtype([("threshold", np.float64), ("target", np.uint32, 2)])
 
 
@@ -71,6 +72,7 @@ class AliasTable:
 
     def visits(self, start: int, transient: Array, runs: int, rng: np.random.Generator) -> Array:
         """`until_absorbed` as a dense array, which is faster for a few states."""
+        _require_room(runs * len(transient), runs)
         words, cursor = random_words(rng), np.array([start, 0])
         counts, stalled = np.zeros((runs, len(transient))), 0
         while (done := cursor[1]) < runs:
@@ -88,6 +90,7 @@ class AliasTable:
         stalled = 0
         while (done := cursor[1]) < runs:
             if cursor[3] == len(visited):
+                _require_room(2 * len(visited) * (runs / max(done, 1) if done > 30 else 1), runs)
                 size = 2 * len(visited) + 8 * runs
                 visited, visits = np.resize(visited, size), np.resize(visits, size)
             _absorb(
@@ -100,11 +103,20 @@ class AliasTable:
         return sparse.csr_array((visits[used], visited[used], ends), shape=(runs, len(transient)))
 
 
+def _require_room(numbers: float, runs: int) -> None:
+    if numbers > _MOST_COUNTS:
+        raise ValueError(
+            f"The visits of {runs:,} paths would pass the limit of {_MOST_COUNTS:,} stored "
+            "numbers. Draw fewer at once: shorten the pilot or the batch. sample_average draws "
+            "its production run in chunks, so n may be as large as you like."
+        )
+
+
 def _unless_stalled(stalled: int, advanced: bool, what: str, goal: str) -> int:
     stalled = 0 if advanced else stalled + 16 * _SLAB
-    if stalled > _LONGEST_PATH:
+    if stalled > LONGEST_PATH:
         raise ValueError(
-            f"One {what} ran past the limit of {_LONGEST_PATH:,} steps. "
+            f"One {what} ran past the limit of {LONGEST_PATH:,} steps. "
             f"Choose a chain or {goal} for which it ends sooner."
         )
     return stalled

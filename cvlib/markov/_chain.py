@@ -155,11 +155,19 @@ class MarkovChain:
         Y holds each function's total over the cycle, and r its steady-state mean.
         """
         frequency = self._process.exact.stationary[self._process.return_position(return_state)]
+        if frequency < np.finfo(float).tiny:
+            raise ValueError(
+                "return_state is visited with a probability below 1e-308, so the covariance "
+                "overflows. Choose a frequent state."
+            )
         return self._process.step_covariance(functions, holding) / frequency
 
     def absorption_moments(self, f: StateFunction = 1) -> Moments:
-        """The mean and variance of the total of `f` until absorption, from each state."""
-        cost, taboo = self._process.states.vector(f), self._process.exact.to_absorption
+        """The mean and variance of the total of `f` until absorption, from each state.
+
+        The values of `f` in absorbing states play no part.
+        """
+        cost, taboo = self._process.running_cost(f), self._process.exact.to_absorption
         mean = taboo.totals(cost * self._process.holding)
         local = self._process.exact.step_variance(mean) + (cost * self._process.holding_spread) ** 2
         return Moments(

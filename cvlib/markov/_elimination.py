@@ -8,6 +8,8 @@ Only the envelope of A is stored, after reordering to keep it thin. Its size is 
 any work is done, so a system that would not fit is refused at once.
 """
 
+import math
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
@@ -17,6 +19,7 @@ from cvlib.markov._jit import kernel
 
 MOST_ENTRIES = 250_000_000  # 2 GB
 MOST_OPERATIONS = 200_000_000_000
+_FAINT = 1e-280  # a probability this small is near to underflow
 _OPERATIONS_PER_CALL = 2e8  # Python regains control, and sees Ctrl-C, this often
 
 
@@ -24,12 +27,34 @@ class TooLarge(ValueError):
     """An exact analysis is past the limits."""
 
 
+class Underflow(ValueError):
+    def __init__(self) -> None:
+        super().__init__(
+            "Some states are reached with a probability below 1e-308, too small for an exact "
+            "analysis. Remove them, or analyse each side of such a barrier on its own."
+        )
+
+
+def stationary_law(moves: sparse.csr_array, share: float = 1.0) -> Array:
+    """Of a closed class. If moves were lost to underflow, another order must give the same."""
+    exits = np.zeros(moves.shape[0])
+    law, doubtful = Elimination(moves, exits, share=share).null_vector()
+    if doubtful:
+        second, _ = Elimination(moves, exits, backward=True).null_vector()
+        if np.abs(law - second).sum() > 1e-9:
+            raise Underflow
+    return law
+
+
 class Elimination:
     """The LU factors of A, for `moves` within a set of states and `exits` from it."""
 
-    def __init__(self, moves: sparse.csr_array, exits: Array) -> None:
+    def __init__(
+        self, moves: sparse.csr_array, exits: Array, *, backward: bool = False, share: float = 1.0
+    ) -> None:
+        """`backward` takes the states in the other order. `share` scales the limits down."""
         n = len(exits)
-        self._order = _thin_order(moves)
+        self._order = _thin_order(moves, backward)
         position = np.argsort(self._order)
         entries = moves.tocoo()
         row, column = position[entries.row], position[entries.col]
@@ -37,7 +62,7 @@ class Elimination:
         np.minimum.at(self._first, np.maximum(row, column), np.minimum(row, column))
         widths = np.arange(n) - self._first
         work = np.cumsum((np.cumsum(np.bincount(self._first, minlength=n) - 1.0)) ** 2)
-        if 2 * widths.sum() > MOST_ENTRIES or work[-1] > MOST_OPERATIONS:
+        if 2 * widths.sum() > share**0.5 * MOST_ENTRIES or work[-1] > share * MOST_OPERATIONS:
             raise TooLarge(
                 f"An exact analysis of these {n:,} states needs {2 * widths.sum():,} matrix "
                 f"entries and {work[-1]:.1e} operations, past the limit of {MOST_ENTRIES:,} "
@@ -58,11 +83,8 @@ class Elimination:
         for stop in [*np.searchsorted(work, marks), n]:
             _eliminate(*self._factors(), start, stop, joining, front, counts, scratch)
             start = stop
-        if not (self._pivots[:-1] > 0).all():
-            raise ValueError(
-                "Some states are reached with a probability below 1e-308, too small for an "
-                "exact analysis. Remove them."
-            )
+        if not (self._pivots[:-1] >= np.finfo(float).tiny).all():
+            raise Underflow
 
     def solve(self, b: Array) -> Array:
         """A⁻¹b: the expected total of `b` until exit, for a vector or each column."""
@@ -77,10 +99,13 @@ class Elimination:
         _solve_left(*self._factors(), x)
         return self._unordered(x)
 
-    def null_vector(self) -> Array:
-        """The law π with πA = 0, for a closed class."""
-        x = _null_vector(self._first, self._base, self._lower)
-        return self._unordered(x / x.sum())
+    def null_vector(self) -> tuple[Array, bool]:
+        """The law π with πA = 0, for a closed class, and whether underflow may have shaped it."""
+        x, powers = _null_vector(self._first, self._base, self._lower)
+        below = powers - powers[x > 0].max()
+        law = np.ldexp(x, np.clip(below, -2000, 0))
+        faint = any(((part > 0) & (part < _FAINT)).any() for part in (self._lower, self._upper))
+        return self._unordered(law / law.sum()), faint and bool(law.min() < _FAINT)
 
     def _factors(self) -> tuple[Array, ...]:
         return self._first, self._base, self._lower, self._upper, self._pivots
@@ -95,14 +120,14 @@ class Elimination:
         return result
 
 
-def _thin_order(moves: sparse.csr_array) -> Array:
+def _thin_order(moves: sparse.csr_array, backward: bool) -> Array:
     links = sparse.csr_array(moves + moves.T)
     degrees = np.diff(links.indptr)
     # A hub would put every state next to every other; eliminated last, it costs one row.
     hub = degrees > 10 * np.median(degrees) + 20
     rest = np.flatnonzero(~hub)
     order = reverse_cuthill_mckee(links[rest][:, rest], symmetric_mode=True)
-    return np.concatenate([rest[order], np.flatnonzero(hub)])
+    return np.concatenate([rest[order[::-1] if backward else order], np.flatnonzero(hub)])
 
 
 @kernel
@@ -180,17 +205,20 @@ def _solve_left(
 
 
 @kernel
-def _null_vector(first: Array, base: Array, lower: Array) -> Array:
-    x = np.zeros(len(first))
+def _null_vector(first: Array, base: Array, lower: Array) -> tuple[Array, Array]:
+    """Each entry as x × 2^power: the law may fall out of a double's range, and come back."""
+    x, powers = np.zeros(len(first)), np.zeros(len(first), dtype=np.int64)
     x[-1] = 1.0
-    low, high = len(x) - 1, len(x)  # the range that is not zero
     for i in range(len(x) - 1, -1, -1):
-        if x[i] > 1e100:  # probabilities may span more than a float can
-            largest = x[i]
-            for j in range(low, high):
-                x[j] /= largest
-            while x[high - 1] == 0:
-                high -= 1
-        _add(x[first[i] : i], x[i], lower[base[i] + first[i] : base[i] + i])
-        low = min(low, first[i])
-    return x
+        x[i], shift = math.frexp(x[i])
+        powers[i] += shift
+        for j in range(first[i], i):
+            term, power = math.frexp(lower[base[i] + j])
+            if term * x[i] > 0:
+                gap = powers[i] + power - powers[j]
+                if x[j] == 0 or gap > 0:
+                    x[j] = math.ldexp(x[j], max(-abs(gap), -2000)) + term * x[i]
+                    powers[j] += gap
+                else:
+                    x[j] += math.ldexp(term * x[i], max(gap, -2000))
+    return x, powers

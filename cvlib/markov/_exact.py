@@ -1,5 +1,6 @@
 """Exact analysis of a transition matrix, step by step and by position."""
 
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -8,9 +9,12 @@ from scipy.sparse.csgraph import connected_components
 
 from cvlib._regression import triangular
 from cvlib._types import Array
-from cvlib.markov._elimination import Elimination
+from cvlib.markov._elimination import Elimination, TooLarge, Underflow, stationary_law
 from cvlib.markov._matrix import off_diagonal, row_of_entries
 from cvlib.markov._states import States
+
+_ALWAYS_TRIED = 20_000  # states
+_QUICK = 0.005  # of the limit on operations
 
 
 class Analysis:
@@ -18,6 +22,7 @@ class Analysis:
 
     def __init__(self, P: sparse.csr_array, states: States) -> None:
         self.P, self.states = P, states
+        self._parts: dict[float, list[int]] = {}
 
     @cached_property
     def moves(self) -> sparse.csr_array:
@@ -34,12 +39,7 @@ class Analysis:
 
     @cached_property
     def _classes(self) -> tuple[Array, Array]:
-        """The class of each state, and which classes are closed."""
-        count, member = connected_components(self.P, connection="strong")
-        source = member[row_of_entries(self.P)]
-        closed = np.ones(count, dtype=bool)
-        closed[source[source != member[self.P.indices]]] = False
-        return member, closed
+        return _classes_of(self.P)
 
     @cached_property
     def recurrent(self) -> Array:
@@ -68,10 +68,42 @@ class Analysis:
 
     @cached_property
     def stationary(self) -> Array:
+        return self._stationary(1.0) if self.quick_stationary is None else self.quick_stationary
+
+    @cached_property
+    def quick_stationary(self) -> Array | None:
+        """The stationary law, if it takes no more than a second or so."""
+        count = self.states.count
+        if count > _ALWAYS_TRIED:  # even ordering these takes a while, unless they are in a band
+            band = (
+                int(np.abs(self.P.indices - row_of_entries(self.P)).max())
+                if count <= 10**6
+                else count
+            )
+            if count * band * band > _QUICK * 2e11:
+                return None
+        with suppress(TooLarge, Underflow):
+            return self._stationary(_QUICK)
+        return None
+
+    def _stationary(self, share: float) -> Array:
         inside = self.recurrent
         law = np.zeros(self.states.count)
-        law[inside] = Elimination(self.moves[inside][:, inside], 0.0 * inside).null_vector()
+        law[inside] = stationary_law(self.moves[inside][:, inside], share)
         return law
+
+    def parts_without(self, rarest: float) -> list[int]:
+        """A state of each closed class that is left when the moves below `rarest` are dropped."""
+        if self.moves.data.min(initial=1.0) >= rarest:
+            return [int(self.recurrent[0])]
+        if rarest not in self._parts:
+            common = self.moves.copy()
+            common.data[common.data < rarest] = 0
+            common.eliminate_zeros()
+            member, closed = _classes_of(common)
+            inside = self.recurrent[closed[member[self.recurrent]]]
+            self._parts[rarest] = inside[np.unique(member[inside], return_index=True)[1]].tolist()
+        return self._parts[rarest]
 
     @cached_property
     def _to_likeliest(self) -> "Taboo":
@@ -107,6 +139,15 @@ class Analysis:
         """
         weights = np.sqrt(self.stationary[row_of_entries(self.P)] * self.P.data)
         return triangular(weights[:, None] * self.surprises(self.poisson(g)))
+
+
+def _classes_of(P: sparse.csr_array) -> tuple[Array, Array]:
+    """The class of each state, and which classes are closed."""
+    count, member = connected_components(P, connection="strong")
+    source = member[row_of_entries(P)]
+    closed = np.ones(count, dtype=bool)
+    closed[source[source != member[P.indices]]] = False
+    return member, closed
 
 
 class Taboo:

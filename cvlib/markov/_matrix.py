@@ -1,27 +1,31 @@
 """Read a transition or rate matrix, and refuse one that is not what it claims to be."""
 
-from typing import Any
+from typing import cast
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from cvlib._arguments import listing
-from cvlib._inputs import as_array, read_table
-from cvlib._types import Array, Matrix
-from cvlib.markov._states import States, spelling
+from cvlib._inputs import as_array
+from cvlib._labels import as_pandas
+from cvlib._types import Array, Label, Matrix
+from cvlib.markov._frames import ends_in_totals, numbers, read_frame, require_square, totals
+from cvlib.markov._states import States
 
 
 def read_transitions(matrix: Matrix, normalize: bool) -> tuple[sparse.csr_array, States]:
     P, states, tolerance = _read_square(matrix, "P")
-    _refuse_negative(P, states, "P", "For a matrix of rates, use MarkovChain.from_rates.")
+    _refuse_negative(
+        P, states, "P", "For a matrix of rates, use MarkovChain.from_rates.", tolerance
+    )
     sums = P.sum(axis=1)
     wrong = np.abs(sums - 1) > tolerance
     if wrong.any() and _sums_by_column(P, sums, normalize):
         raise ValueError(
             "P looks transposed: its columns sum to "
             f"{P.sum() / states.count:.3g} and its rows do not. Row i must hold the "
-            "probabilities of leaving state i, so pass P.T."
+            "probabilities of leaving state i, so pass P.T. If it is not transposed, divide each "
+            "row by its sum yourself."
         )
     if (sums == 0).any():
         raise ValueError(
@@ -41,7 +45,9 @@ def read_rates(matrix: Matrix) -> tuple[sparse.csr_array, Array, States]:
     """The jump chain, and the rate of leaving each state."""
     Q, states, tolerance = _read_square(matrix, "Q")
     diagonal, moves = Q.diagonal(), off_diagonal(Q)
-    _refuse_negative(moves, states, "Q", "Only the diagonal of a rate matrix may be negative.")
+    _refuse_negative(
+        moves, states, "Q", "Only the diagonal of a rate matrix may be negative.", tolerance
+    )
     leaving = moves.sum(axis=1)
     wrong = np.abs(diagonal + leaving) > tolerance * leaving
     if diagonal.any() and wrong.any():
@@ -72,26 +78,28 @@ def row_of_entries(matrix: sparse.csr_array) -> Array:
     return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
 
 
-def _read_square(matrix: Any, name: str) -> tuple[sparse.csr_array, States, float]:
-    if not (is_sparse := bool(sparse.issparse(matrix))) and not isinstance(matrix, pd.DataFrame):
-        matrix = as_array(matrix, name)
-    shape = matrix.shape
-    if len(shape) != 2 or shape[0] != shape[1] or not shape[0]:
-        labelled = isinstance(matrix, pd.DataFrame) and shape[1] == shape[0] + 1
-        hint = " If its first column names the states, read it with index_col=0." * labelled
-        raise ValueError(f"{name} must be a square matrix, but its shape is {shape}.{hint}")
-    states = States(shape[0])
-    types = matrix.dtypes if isinstance(matrix, pd.DataFrame) else [matrix.dtype]
-    single = any(str(kind).lower() == "float32" for kind in types)
+def _read_square(matrix: Label, name: str) -> tuple[sparse.csr_array, States, float]:
+    matrix = as_pandas(matrix, keyed=True)
     if isinstance(matrix, pd.DataFrame):
-        states = _frame_states(matrix, name)
-        order = states.order_of(matrix.columns, f"A column of {name}")
-        matrix = read_table(matrix, name).matrix()[:, order]
-    elif not is_sparse:
-        matrix = read_table(matrix, name).matrix()
-    elif matrix.dtype.kind == "c":
-        raise ValueError(f"{name} holds complex numbers. Give real ones.")
-    result = sparse.csr_array(matrix, dtype=float, copy=True)
+        types, (matrix, states) = list(matrix.dtypes), read_frame(matrix, name)
+    else:
+        matrix = matrix if sparse.issparse(matrix) else as_array(matrix, name)
+        require_square(matrix.shape, name)
+        types, states = [matrix.dtype], States(matrix.shape[0])
+        if isinstance(matrix, np.ndarray):
+            matrix = numbers(matrix, name)
+        elif matrix.dtype.kind == "c":
+            raise ValueError(f"{name} holds complex numbers. Give real ones.")
+    # Three states could have such sums by chance.
+    if (
+        isinstance(matrix, np.ndarray)
+        and len(matrix) > 3
+        and matrix[-1, -1] > 1
+        and ends_in_totals(matrix)
+    ):
+        raise totals(name)
+    single = any(str(kind).lower() == "float32" for kind in types)
+    result = cast("sparse.csr_array", sparse.csr_array(matrix, dtype=float, copy=True))
     result.check_format(full_check=True)
     result.sum_duplicates()
     result.eliminate_zeros()
@@ -99,30 +107,37 @@ def _read_square(matrix: Any, name: str) -> tuple[sparse.csr_array, States, floa
     return result, states, 1e-6 if single else 1e-8
 
 
-def _frame_states(frame: pd.DataFrame, name: str) -> States:
-    labels = frame.index
-    unnamed = labels.equals(pd.RangeIndex(len(labels)))
-    if unnamed and {*map(spelling, frame.columns)} != {*map(spelling, labels)}:
-        labels = frame.columns  # a file with a header but no column of row names
-    repeated = labels[pd.Index(map(spelling, labels)).duplicated()]
-    if len(repeated):
-        raise ValueError(f"{name} has two states named {listing(repeated)}. Rename one.")
-    return States(len(labels), labels)
-
-
 def _sums_by_column(P: sparse.csr_array, row_sums: Array, normalize: bool) -> bool:
-    """Whether the columns, and not the rows, hold probabilities or percentages."""
+    """Whether the columns, and not the rows, hold probabilities, percentages or the like."""
     column_sums = P.sum(axis=0)
-    for whole in (1, 100):
+    for whole in (1, 100, 1000, 10_000):
         rows, columns = (np.abs(sums / whole - 1).max() for sums in (row_sums, column_sums))
-        # Rounding can leave the rows a little off and the columns right by chance.
-        if columns < 0.005 and rows > 4 * columns + (0.02 if normalize else 0.002):
-            return True
+        if columns < 0.005:
+            # Rounding can leave the rows a little off and the columns right by chance.
+            slack = np.diff(P.indptr).max() * _last_digit(P.data) / 2 / whole + 1e-9
+            return rows > 4 * columns + min(slack, 0.02 if normalize else 0.002)
     return False
 
 
-def _refuse_negative(matrix: sparse.csr_array, states: States, name: str, remedy: str) -> None:
+def _last_digit(values: Array) -> float:
+    """The unit to which all the values seem to be rounded."""
+    units = (10.0**-digits for digits in range(8))
+    return next((u for u in units if np.allclose(values / u, np.round(values / u), 0, 1e-6)), 0.0)
+
+
+def _refuse_negative(
+    matrix: sparse.csr_array, states: States, name: str, remedy: str, tolerance: float
+) -> None:
+    """An entry made as 1 − the rest may be a last bit below 0, and that much is cleared."""
+    if (matrix.data >= 0).all():
+        return
+    noise = tolerance if tolerance > 1e-8 else 1e-13  # in single precision, or in double
+    sizes = abs(matrix).sum(axis=1)[row_of_entries(matrix)]
+    matrix.data[(matrix.data < 0) & (matrix.data > -noise * sizes)] = 0
+    if (matrix.data > -0.005 * sizes).all():
+        remedy = "If that comes of rounding, clip the matrix at 0."
     _refuse(matrix, matrix.data < 0, states, name, f"is negative. {remedy}")
+    matrix.eliminate_zeros()
 
 
 def _refuse(matrix: sparse.csr_array, bad: Array, states: States, name: str, fault: str) -> None:
@@ -138,6 +153,11 @@ def _refuse(matrix: sparse.csr_array, bad: Array, states: States, name: str, fau
 def _divide_rows(matrix: sparse.csr_array, sums: Array) -> sparse.csr_array:
     if not np.isfinite(sums).all():
         raise ValueError("The matrix overflows when its rows are summed. Scale it down.")
-    matrix.data /= np.repeat(sums, np.diff(matrix.indptr))
     matrix.eliminate_zeros()
+    matrix.data /= np.repeat(sums, np.diff(matrix.indptr))
+    if not matrix.data.all():
+        raise ValueError(
+            "Some move has a probability below 1e-308, too small for a double to hold. If it "
+            "does not matter, set it to 0."
+        )
     return matrix

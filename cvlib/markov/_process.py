@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from cvlib._arguments import one_of
-from cvlib._types import Array, StateFunctions
+from cvlib._types import Array, StateFunction, StateFunctions
 from cvlib.markov._alias import AliasTable
 from cvlib.markov._exact import Analysis
 from cvlib.markov._states import States
@@ -45,6 +45,18 @@ class Process:
                 f"end. Choose one of {self.states.show(recurrent)}."
             )
         return int(position)
+
+    def running_cost(self, f: StateFunction) -> Array:
+        """A cost that accrues until absorption, and so never in an absorbing state."""
+        cost = self.states.vector(f)
+        if cost.any() and self.exact.transient.any() and not cost[self.exact.transient].any():
+            raise ValueError(
+                "f is zero except in the absorbing state "
+                f"{self.states.show(np.flatnonzero(cost))}, where no cost accrues, so its total "
+                "would be 0. For the chance of ending there, charge each transient state its rate "
+                "of moving there."
+            )
+        return cost
 
     def time_shares(self) -> Array:
         shares = self.exact.stationary * self.holding

@@ -15,7 +15,7 @@ from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from cvlib._blocks import FINE_BATCHES
+from cvlib._batching import FINE_BATCHES
 from cvlib._parallel import ordered_map, progress_bar, seeds
 from cvlib._types import Array, Seed
 

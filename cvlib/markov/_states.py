@@ -10,14 +10,8 @@ import pandas as pd
 
 from cvlib._arguments import listing, shown
 from cvlib._inputs import read_table, read_vector
+from cvlib._labels import aligned, as_pandas, is_default, order_of, spelling
 from cvlib._types import Array, Label, Labelled, StateFunction, StateFunctions
-
-
-def spelling(label: object) -> str:
-    """One spelling for 0, 0.0 and "0", which a CSV file does not tell apart."""
-    if isinstance(label, Real) and not isinstance(label, bool) and label % 1 == 0:
-        return str(int(label))  # type: ignore[call-overload]
-    return repr(tuple(map(spelling, label))) if isinstance(label, tuple) else str(label).strip()
 
 
 @dataclass(frozen=True)
@@ -52,28 +46,22 @@ class States:
 
     def order_of(self, labels: Iterable[object], argument: str) -> Array:
         """Where each state stands among `labels`, which must name every state once."""
-        found: dict[str, int] = {}
-        for place, label in enumerate(labels):
-            if spelling(label) not in self._positions:
-                raise ValueError(
-                    f"{argument} names {shown(label)}, which is not a state. "
-                    f"The states are {listing(self.names)}."
-                )
-            if found.setdefault(spelling(label), place) != place:
-                raise ValueError(f"{argument} names state {shown(label)} twice. Give it once.")
-        if missing := [i for name, i in self._positions.items() if name not in found]:
-            raise ValueError(f"{argument} has no value for state {self.show(missing)}. Add it.")
-        return np.array([found[name] for name in self._positions])
+        if isinstance(labels, pd.Index) and labels.equals(self.names):
+            return np.arange(self.count)
+        return order_of(labels, self.names, argument, "state")
 
     def vector(self, f: StateFunction, argument: str = "f") -> Array:
         """One value a state, from a number, array, Series, mapping or function of the label."""
+        given, f = f, as_pandas(f, keyed=True)
+        if isinstance(f, pd.DataFrame):
+            return read_vector(aligned(f, self.names, argument, "state"), argument, self.count)
         if isinstance(f, Mapping):
             f = pd.Series(list(f.values()), index=pd.Index(list(f), tupleize_cols=False))
         elif callable(f):
             f = pd.Series([f(label) for label in self.names], index=self.names)
         elif isinstance(f, Real):
             f = np.full(self.count, f)
-        if isinstance(f, pd.Series):
+        if isinstance(f, pd.Series) and not _only_counts(f, given):
             return read_vector(f, argument)[self.order_of(f.index, argument)]
         return read_vector(f, argument, self.count)
 
@@ -83,8 +71,9 @@ class States:
             return np.column_stack([self.vector(f, argument) for f in functions])
         if callable(functions) or isinstance(functions, Mapping | Real):
             return self.vector(functions, argument)[:, None]
-        table = read_table(functions, argument)
-        if table.index is not None:
+        converted = as_pandas(functions, keyed=True)
+        table = read_table(converted, argument)
+        if table.index is not None and not _only_counts(converted, functions):
             return table.matrix()[self.order_of(table.index, argument)]
         if table.rows != self.count:
             raise ValueError(f"{argument} has {table.rows:,} rows for {self.count:,} states.")
@@ -105,7 +94,15 @@ class States:
 
     def labelled(self, values: Array) -> Labelled:
         """A value for each state, under the user's labels if there are any."""
-        return values.copy() if self.labels is None else pd.Series(values, index=self.labels)
+        return values.copy() if self.labels is None else pd.Series(values.copy(), index=self.labels)
 
     def labelled_rows(self, rows: Array) -> Array | pd.DataFrame:
         return rows.copy() if self.labels is None else pd.DataFrame(rows, index=self.labels)
+
+
+def _only_counts(converted: Label, given: object) -> bool:
+    """Whether the index was made up for a container that has no row labels of its own."""
+    labelled = isinstance(given, Mapping | pd.Series | pd.DataFrame | list | tuple) or callable(
+        given
+    )
+    return not labelled and not getattr(given, "indexes", None) and is_default(converted.index)

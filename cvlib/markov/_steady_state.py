@@ -15,6 +15,7 @@ from cvlib._sums import BlockSums
 from cvlib._types import Array, Seed, StateFunction
 from cvlib.markov._chain import MarkovChain, process_of
 from cvlib.markov._controls import per_visit
+from cvlib.markov._reach import cycle_home, unseen_parts
 from cvlib.markov._sampler import ChainSampler
 from cvlib.markov._splice import spliced_run
 
@@ -43,7 +44,8 @@ def steady_state(
         A `MarkovChain`, and the cost in each state.
     steps, cycles
         Give one: the length of a path to be cut into batches, or a number of regenerative
-        cycles between visits to `return_state`.
+        cycles between visits to `return_state`. By default they are at the first recurrent state,
+        or at the most frequent if that is visited over 20 times as often.
     k, method, return_state, initial
         Which controls to build; see `cvlib.markov.controls`. With ``k=0`` there are none.
     start, warmup
@@ -101,12 +103,15 @@ def steady_state(
         raise ValueError("Cycles begin at return_state and need no warm-up. Omit start and warmup.")
     else:
         cycles = whole_number(cycles, "cycles", most=1e10)
+        home = cycle_home(process, None if return_state is None else home, cycles)
         sums = BlockSums.of_rows(
             sampler.cycles(home, cycles, rng, executor, progress), cycles, level
         )
         require_blocks(sums, "cycles")
-    estimate = infer(sums, [str(j + 1) for j in range(columns.shape[1])])
-    return announced(_checked_in_every_state(estimate, values[process.exact.recurrent], level))
+    estimate = infer(sums, [str(j + 1) for j in range(columns.shape[1])], check_dependence=False)
+    estimate = _checked_in_every_state(estimate, values[process.exact.recurrent], level)
+    doubts = unseen_parts(process, cost, estimate, steps or sums.observations)
+    return announced(replace(estimate, warnings=(*estimate.warnings, *doubts)))
 
 
 def _checked_in_every_state(estimate: Estimate, values: Array, level: float) -> Estimate:

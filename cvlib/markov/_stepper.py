@@ -16,6 +16,7 @@ FAULTS = {
     -3: "moves must return a row of changes for each rate, with one change for each coordinate",
     -4: "cost or basis returned a value that is not finite",
     -5: "basis changed its length",
+    -6: "moves returned a change that is not a whole number. Keep the state in whole units",
 }
 
 
@@ -31,11 +32,6 @@ def build(
     def own(function: Any) -> Any:
         return numba.njit(function, nogil=True, error_model="numpy") if compiled else function
 
-    def users(function: Any) -> Any:
-        plain = not compiled or numba.extending.is_jitted(function)
-        return function if plain else numba.njit(function, boundscheck=True)
-
-    moves, cost, basis = users(moves), users(cost), basis and users(basis)
     place = {term: j for j, term in enumerate([(), *terms])}
     parents = np.array([place[term[:-1]] for term in terms], dtype=np.uint64)
     factors = np.array([term[-1] for term in terms], dtype=np.uint64)
@@ -78,6 +74,9 @@ def build(
             stay, left, chosen = 1 / total, uniforms[step] * total, 0
             for move in range(len(rates)):
                 if rates[move] > 0:
+                    for i in range(len(x)):
+                        if changes[move, i] != np.int64(changes[move, i]):
+                            return -6
                     chosen, left = move if left >= 0 else chosen, left - rates[move]
                     if len(here) > 1:
                         for i in range(len(x)):
@@ -95,3 +94,9 @@ def build(
         return len(uniforms)
 
     return own(advance)
+
+
+def compile_function(function: Any) -> Any:
+    """A user's function, which may be None or compiled already."""
+    ready = function is None or numba.extending.is_jitted(function)
+    return function if ready else numba.njit(function, boundscheck=True)

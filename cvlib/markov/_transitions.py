@@ -17,20 +17,21 @@ from numpy.typing import ArrayLike
 
 from cvlib._arguments import function, real_number, whole_number
 from cvlib._blocks import Batches, cut
+from cvlib._captured import captured
 from cvlib._estimate import Estimate, announced, warn
 from cvlib._inference import infer
 from cvlib._inputs import read_table, read_vector
 from cvlib._parallel import check_executor
 from cvlib._sums import BlockSums
 from cvlib._types import Array, Moves, Seed
+from cvlib.markov._meaning import Meaning, State
 from cvlib.markov._splice import Pieces, spliced_run
-from cvlib.markov._stepper import FAULTS, Stepper, build, monomials
-
-State = tuple[int, ...]
+from cvlib.markov._stepper import FAULTS, Stepper, build, compile_function, monomials
 
 _MOST_CONTROLS = 500
 _SLAB = 1 << 15  # steps between returns to Python
-_STEPPERS: dict[uuid.UUID, Stepper] = {}  # so that a worker compiles each model once
+# So that a worker compiles each model once.
+_STEPPERS: dict[uuid.UUID, tuple[Stepper, Meaning | None]] = {}
 
 
 class TransitionModel:
@@ -58,8 +59,10 @@ class TransitionModel:
 
     whose steady-state mean is zero. It needs only the moves out of x.
 
-    The functions must not change `x`. numba compiles them at the first run, and fixes the
-    values of any global variables then. If it cannot, they run as Python, with a warning.
+    The functions must not change `x`. numba compiles them at the first run, and again if a
+    global number or array that they read has changed. If it cannot, they run as Python, with a
+    warning. A function that gives other values compiled than in Python is refused; the two are
+    compared at up to 1,000 states.
 
     References
     ----------
@@ -103,6 +106,7 @@ class TransitionModel:
         terms = [] if basis else monomials(len(first), degree)
         self._names = ["*".join(f"x[{i}]" for i in term) for term in terms]
         self._sampler = _Sampler(moves, cost, basis, terms, count, level, tuple(first.tolist()))
+        self._captured: dict[str, int] = {}
 
     def steady_state(
         self,
@@ -118,12 +122,15 @@ class TransitionModel:
         An `executor` speeds up runs of over 8 million steps, if the model often returns to `start`.
         """
         sampler = self._sampler
+        if (values := captured(sampler.moves, sampler.cost, sampler.basis)) != self._captured:
+            sampler = self._sampler = replace(sampler, identity=uuid.uuid4())
+            self._captured = values
         steps = whole_number(steps, "steps", least=sampler.controls + 2)
         warmup = whole_number(warmup, "warmup", least=0)
         check_executor(executor)
         rows = spliced_run(sampler, sampler.start, steps, warmup, rng, executor, progress)
         sums = cut(BlockSums.of_rows(rows, steps, sampler.level), Batches())
-        estimate = infer(sums, self._names)
+        estimate = infer(sums, self._names, check_dependence=False)
         if self._names:
             estimate = replace(estimate, coefficients=pd.Series(estimate.coefficients, self._names))
         return announced(estimate)
@@ -144,12 +151,12 @@ class _Sampler:
     head_steps = 1 << 20
     lane_steps = 1 << 22
 
-    def stepper(self) -> Stepper:
-        if (stepper := _STEPPERS.get(self.identity)) is None:
-            parts = self.moves, self.cost, self.basis, self.terms
+    def stepper(self) -> tuple[Stepper, Meaning | None]:
+        if (found := _STEPPERS.get(self.identity)) is None:
             x, nothing = np.array(self.start, np.int64), np.empty(0)
             try:
-                stepper = build(*parts, compiled=True)
+                moves, cost, basis = map(compile_function, (self.moves, self.cost, self.basis))
+                stepper = build(moves, cost, basis, self.terms, compiled=True)
                 stepper(x, nothing, x[:0], self.level, np.zeros(self.controls + 2))
             except (NumbaError, UnsupportedBytecodeError, TypeError, ValueError) as error:
                 reason = " ".join(" ".join(str(error).splitlines()[:3]).split())[:300]
@@ -158,11 +165,15 @@ class _Sampler:
                     f"times slower. Use only numbers, NumPy arrays and loops. numba said: {reason}",
                     UserWarning,
                 )
-                stepper = build(*parts, compiled=False)
+                found = build(self.moves, self.cost, self.basis, self.terms, compiled=False), None
+            else:
+                meaning = Meaning({"moves": moves, "cost": cost, "basis": basis})
+                meaning.check_around(self.start)
+                found = stepper, meaning
             if len(_STEPPERS) >= 64:
                 _STEPPERS.clear()
-            _STEPPERS[self.identity] = stepper
-        return stepper
+            _STEPPERS[self.identity] = found
+        return found
 
     def walk(
         self,
@@ -172,7 +183,7 @@ class _Sampler:
         rng: np.random.Generator,
         until: State | None = None,
     ) -> Iterator[Pieces[State]]:
-        advance, x, goal = (
+        (advance, meaning), x, goal = (
             self.stepper(),
             np.array(state, np.int64),
             np.array(until or (), np.int64),
@@ -185,6 +196,8 @@ class _Sampler:
                     place = "In state" if made < 0 else "Shortly before state"
                     raise ValueError(f"{place} {x.tolist()}, {FAULTS.get(made, FAULTS[-4])}.")
                 taken, state = taken + made, tuple(x.tolist())
+                if meaning:
+                    meaning.check(state)
             steps -= taken
             yield Pieces(sums[None], np.array([taken]), [state])
 

@@ -14,7 +14,8 @@ Its least value is below 1 exactly when r² < ρ².
 """
 
 from cvlib.quasi._dynamic import dynamic
+from cvlib.quasi._program import LinearProgram
 from cvlib.quasi._static import optimal_split
-from cvlib.quasi._surrogates import LinearProgram, NearestPoint
+from cvlib.quasi._surrogates import NearestPoint
 
 __all__ = ["LinearProgram", "NearestPoint", "dynamic", "optimal_split"]

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from cvlib._dependence import dependence
 from cvlib._estimate import Estimate
 from cvlib._inference import NEVER_VARIED, few_carriers, lucky_fit
 from cvlib._types import EPSILON, Array
@@ -192,10 +193,19 @@ class Evidence:
                 "for normal data. Raise the budget."
             )
         elif main is paired and paired.residual <= 1e-12 * paired.spread():
-            doubts += lucky_fit(paired.head)
+            doubts += lucky_fit(paired.head[:, 0])
         else:
             carriers = min(main.carriers(), main.carriers(residual=True))
             doubts += few_carriers(max(carriers, 1.0), main.count)
+        x, y = paired.head.T
+        heads = [x, direct.head[:, 0], self.auxiliary.head[:, 0]]
+        if dependence(
+            [*heads, x - paired.slope * y] if paired.residual > 1e-12 * paired.spread() else heads
+        ):
+            doubts.append(
+                "A simulation's draws are not independent, so the standard error may be far off. "
+                "Return the mean of each antithetic pair or correlated run as one draw."
+            )
         gap, own, other = self._control_means()
         if self.auxiliary.count:
             own = max(own, self.auxiliary.spread() / math.sqrt(paired.count))

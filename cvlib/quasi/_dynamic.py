@@ -1,8 +1,7 @@
 """The dynamic procedure: share each segment of the work by what the earlier ones showed."""
 
 import math
-import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -17,8 +16,10 @@ from tqdm import tqdm
 from cvlib._arguments import function, one_of, real_number, whole_number
 from cvlib._estimate import announced
 from cvlib._inputs import read_vector
+from cvlib._labels import aligned, as_pandas, check_same_rows, index_of
 from cvlib._parallel import check_executor, ordered_map, progress_bar, seeds
 from cvlib._types import Array, Seed, Simulation
+from cvlib.quasi._clock import Clock
 from cvlib.quasi._combine import NAMES, DynamicEstimate, Evidence
 from cvlib.quasi._tally import Tally
 
@@ -54,8 +55,8 @@ def dynamic(
         Each is ``f(n, rng)`` and makes n independent draws: of x, of the pair ``(x, y)``, and
         of y or anything else with y's mean. `direct` may be None.
     budget, costs
-        With no `costs`, the budget is the CPU seconds spent making and tallying draws, summed
-        over workers. A call that mostly waits is charged its elapsed time. With
+        With no `costs`, the budget is the seconds spent making and tallying draws, summed over
+        workers: processor time, and time spent waiting, as for an outside program. With
         ``costs=(a, b, c)``, the work of one draw of each, the budget is in those units and `rng`
         fixes the result.
     mean
@@ -199,38 +200,35 @@ class _Run:
 
     def _draw(self, calls: Iterator[tuple[int, int]]) -> None:
         calls, again = tee(calls)
-        local = self.executor is None
-        tasks = ((self.simulations[i], NAMES[i], n, next(self.supply), local) for i, n in again)
+        tasks = ((self.simulations[i], NAMES[i], n, next(self.supply)) for i, n in again)
         with closing(ordered_map(_timed, tasks, self.executor)) as results:
             for (index, size), (draws, seconds) in zip(calls, results, strict=True):
-                began = _clock(local)
+                clock = Clock()
                 tally = self.evidence.tallies[index].including(draws)
-                seconds += _clock(local) - began  # for a cheap draw, this is most of its cost
+                seconds += clock.seconds()  # for a cheap draw, this is most of its cost
                 work = seconds if self.costs is None else size * self.costs[index]
                 change: dict[str, Any] = {NAMES[index]: tally.charged(size, work)}
                 self.evidence = replace(self.evidence, **change)
                 self.bar.update(min(work, self.budget - self.bar.n))
 
 
-def _clock(local: bool) -> float:
-    # A worker may share its process with others, so there only its own thread counts.
-    return time.process_time() if local else time.thread_time()
-
-
 def _timed(
-    simulation: Simulation[object], name: str, n: int, seed: np.random.SeedSequence, local: bool
+    simulation: Simulation[object], name: str, n: int, seed: np.random.SeedSequence
 ) -> tuple[Array, float]:
-    rng, began, used = np.random.default_rng(seed), time.perf_counter(), _clock(local)
-    draws = _read_draws(simulation(n, rng), name, n)
-    used, elapsed = _clock(local) - used, time.perf_counter() - began
-    return draws, elapsed if used == 0 or elapsed > max(0.02, 20 * used) else used
+    rng, clock = np.random.default_rng(seed), Clock()
+    return _read_draws(simulation(n, rng), name, n), clock.seconds()
 
 
 def _read_draws(output: Any, name: str, n: int) -> Array:
     if name != "paired":
         return read_vector(output, f"the output of {name}", n)[:, None]
-    if isinstance(output, str) or not hasattr(output, "__len__") or len(output) != 2:
+    if (
+        isinstance(output, str | pd.DataFrame | Mapping)
+        or not hasattr(output, "__len__")
+        or len(output) != 2
+    ):
         raise ValueError("paired(n, rng) must return the pair (x, y), each with n values.")
+    check_same_rows(index_of(output[0]), index_of(output[1]), "the x and y from paired")
     columns = [read_vector(v, f"the {c} from paired", n) for c, v in zip("xy", output, strict=True)]
     return np.column_stack(columns)
 
@@ -248,6 +246,12 @@ def _read_simulations(
 
 def _read_costs(costs: Any, simulations: list[_Given], budget: float) -> Array:
     used = [index for index, simulation in enumerate(simulations) if simulation is not None]
+    costs = as_pandas(costs)
+    costs = pd.Series(costs, dtype=object) if isinstance(costs, Mapping) else costs
+    if isinstance(costs, pd.Series):
+        costs = aligned(
+            costs, NAMES if len(costs) == 3 else [NAMES[i] for i in used], "costs", "simulation"
+        )
     given = list(costs) if np.ndim(costs) == 1 else []
     if len(given) not in (3, len(used)):
         raise ValueError(f"costs must hold one cost each for {', '.join(NAMES)}, not {costs!r}.")

@@ -11,9 +11,11 @@ from scipy.special import stdtr
 
 from cvlib._arguments import listing
 from cvlib._blocks import cut
+from cvlib._dependence import dependence
 from cvlib._estimate import Estimate, announced
 from cvlib._inference import announce_dropped, infer
 from cvlib._inputs import Table, as_array, check_paired, read_column, read_table
+from cvlib._labels import check_same_rows, index_of, order_of, spelling
 from cvlib._regression import lengths
 from cvlib._sums import BlockSums
 from cvlib._types import Array, Columns
@@ -64,6 +66,7 @@ def optimal_split(r2: ArrayLike, rho2: ArrayLike) -> Split:
     >>> [round(float(value), 4) for value in cvlib.quasi.optimal_split(r2=0.01, rho2=0.9)]
     [0.2239, 0.9665, 5.9631]
     """
+    check_same_rows(index_of(r2), index_of(rho2), "r2 and rho2")
     r2, rho2 = _in_range(r2, "r2", math.inf), _in_range(rho2, "rho2", 1)
     try:
         gains = rho2 > r2
@@ -135,6 +138,7 @@ def quasi_control_variates(x: ArrayLike, y: Columns, y_alone: Columns) -> Estima
     check_paired(target, paired)
     extra = _matching(read_table(y_alone, "y_alone"), paired)
     n, m, near = paired.rows, len(extra), paired.matrix()
+    _refuse_shared_draws(near, extra)
     origin = extra[0]
     near, extra = near - origin, extra - origin
     # The regression is read at the mean of all the controls seen, which makes it optimal.
@@ -147,7 +151,10 @@ def quasi_control_variates(x: ArrayLike, y: Columns, y_alone: Columns) -> Estima
     of_mean = float(lengths(explained)) / math.sqrt((n + m - 1) * (n + m))
     error = math.hypot(fit.standard_error, of_mean)
     freedom = welch([fit.standard_error, of_mean], [fit.degrees_of_freedom, n + m - 1])
-    doubts = list(fit.warnings)
+    doubts = [
+        *fit.warnings,
+        *(f"In y_alone: {d}" for d in dependence([extra[:2048] @ fit.coefficients])),
+    ]
     for label, a, b in zip(labels, near.T, extra.T, strict=True):
         both = np.concatenate([a, b])
         spread = float(lengths(both - both.mean())) / math.sqrt(n + m - 1)
@@ -156,6 +163,29 @@ def quasi_control_variates(x: ArrayLike, y: Columns, y_alone: Columns) -> Estima
     coefficients = paired.named(fit.coefficients * m / (n + m))
     widened = replace(fit, standard_error=error, degrees_of_freedom=freedom)
     return announced(replace(widened, coefficients=coefficients, warnings=tuple(doubts)))
+
+
+def _refuse_shared_draws(paired: Array, alone: Array) -> None:
+    """A mean estimated from the paired draws themselves would claim a gain that is not there."""
+    if len(paired) < 20 or len(alone) < len(paired):
+        return
+    head = paired[:200]
+    distinct = len(np.unique(head[:, 0]))
+    # A control with few values repeats them anyway, so there only a whole stretch counts.
+    if distinct == len(head):
+        shared = np.isin(head[:20, 0], alone[:, 0]).all() and len(
+            np.unique(alone[:2000, 0])
+        ) == len(alone[:2000])
+    else:
+        varied = np.count_nonzero(head[:, 0] != np.median(head[:, 0])) >= 10
+        shared = varied and any(
+            np.array_equal(paired, part) for part in (alone[: len(paired)], alone[-len(paired) :])
+        )
+    if shared:
+        raise ValueError(
+            "y_alone holds the draws of y, so its mean is not independent of them. Give only the "
+            "further draws."
+        )
 
 
 def _matching(alone: Table, paired: Table) -> Array:
@@ -169,11 +199,11 @@ def _matching(alone: Table, paired: Table) -> Array:
         raise ValueError("y_alone is empty. Without further draws of y, use the plain average.")
     if len(paired.columns) == 1 or not (alone.names and paired.names):
         return alone.matrix()
-    if set(alone.names) != set(paired.names):
+    if {*map(spelling, alone.names)} != {*map(spelling, paired.names)}:
         raise ValueError(
             f"y has the columns {listing(paired.names)} but y_alone has {listing(alone.names)}."
         )
-    return alone.matrix()[:, [alone.names.index(name) for name in paired.names]]
+    return alone.matrix()[:, order_of(alone.names, paired.names, "y_alone", "control")]
 
 
 def welch(errors: Sequence[float], freedoms: Sequence[float]) -> float:

@@ -1,18 +1,18 @@
 """Cheap stand-ins for a costly function, built from its values at a few points."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any
 
-import highspy
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint
 from scipy.spatial.distance import cdist
 
 from cvlib._inputs import read_table, read_vector
-from cvlib._types import Array, Columns, Matrix
+from cvlib._labels import aligned, as_pandas, index_of, own_labels
+from cvlib._types import Array, Columns, Label
 
 _CELLS = 1 << 18  # of a table of draws against points, held at one time
 
@@ -54,23 +54,28 @@ class NearestPoint:
         metric: str | Callable[..., float] = "euclidean",
         **options: Any,
     ) -> None:
-        self._points = _rows(points, "points")
+        self._points, self._names = read_rows(points, "points").copy(), column_names(points)
         self._metric: Any = metric  # SciPy checks the name
         if not len(self._points):
             raise ValueError("points is empty. Give at least one representative point.")
-        self._values = read_vector(
-            values(points) if callable(values) else values, "values", len(self._points)
-        )
+        given = values(points) if callable(values) else values
+        # Drawn with replacement, points may repeat a label. Then the indexes must simply agree.
+        by_point = aligned(given, index_of(points), "values", "point")
+        self._values = read_vector(by_point, "values", len(self._points))
+        options = {
+            k: aligned(aligned(v, self._names, k, "coordinate"), self._names, k, "coordinate", 1)
+            for k, v in options.items()
+        }
         # SciPy would fit these scales to each batch, and the control would change between calls.
         if metric in ("seuclidean", "se", "s"):
             options.setdefault("V", self._points.var(axis=0, ddof=1))
         elif metric in ("mahalanobis", "mahal", "mah") and "VI" not in options:
             options["VI"] = np.linalg.pinv(np.atleast_2d(np.cov(self._points.T)))
-        self._options = options
+        self._options = deepcopy(options)
         self(self._points[:1])
 
     def __call__(self, draws: Columns) -> Array:
-        rows = _rows(draws, "draws", self._points.shape[1])
+        rows = read_rows(draws, "draws", self._points.shape[1], self._names)
         return _in_slices(self._nearest, rows, len(self._points))
 
     def _nearest(self, rows: Array) -> Array:
@@ -86,118 +91,24 @@ class DualBound:
 
     slopes: Array
     intercepts: Array
+    names: pd.Index | None = None
 
     def __call__(self, draws: Columns) -> Array:
         def greatest(rows: Array) -> Array:
             return (self.slopes @ rows.T + self.intercepts[:, None]).max(axis=0)
 
-        return _in_slices(greatest, _rows(draws, "draws", self.slopes.shape[1]), len(self.slopes))
+        return _in_slices(
+            greatest, read_rows(draws, "draws", self.slopes.shape[1], self.names), len(self.slopes)
+        )
 
 
-class LinearProgram:
-    """The least value of ``c @ x`` subject to ``A @ x >= b``, as a function of a random b.
-
-    Call the program on an array with a row for each b.
-
-    Parameters
-    ----------
-    c, A
-        The costs, and the constraints whose right-hand side is random.
-    fixed
-        Constraints that never change, as a SciPy `LinearConstraint`.
-    bounds
-        A SciPy `Bounds`, by default x ≥ 0.
-
-    Notes
-    -----
-    The value f is convex in b. So the dual solution yⱼ at a point bⱼ gives f(b) ≥ f(bⱼ) + yⱼ·(b −
-    bⱼ), and `dual_bound` is the greatest of these.
-
-    References
-    ----------
-    Emsermann and Simon (2002), "Improving Simulation Efficiency with Quasi Control Variates",
-    Section 4.
-
-    Examples
-    --------
-    >>> import cvlib
-    >>> program = cvlib.quasi.LinearProgram(c=[2, 3, 4], A=[[1, 0, 1], [0, 1, 1]])
-    >>> program([[1, 2], [2, 1]]).round(6).tolist()
-    [7.0, 6.0]
-    >>> program.dual_bound([[1, 2]])([[1, 2], [2, 1]]).round(6).tolist()
-    [7.0, 5.0]
-    """
-
-    def __init__(
-        self,
-        c: ArrayLike,
-        A: Matrix,
-        *,
-        fixed: LinearConstraint | None = None,
-        bounds: Bounds | None = None,
-    ) -> None:
-        self._c = read_vector(c, "c")
-        if not isinstance(fixed, LinearConstraint | None) or not isinstance(bounds, Bounds | None):
-            raise ValueError(
-                "fixed must be a scipy.optimize.LinearConstraint, and bounds a Bounds."
-            )
-        fixed = fixed or LinearConstraint(np.empty((0, len(self._c))))
-        blocks = [self._matrix(A, "A"), self._matrix(fixed.A, "fixed")]
-        self._A, self._random = sparse.vstack(blocks, format="csr"), blocks[0].shape[0]
-        open_side = np.full(self._random, np.inf)
-        self._row_limits = np.append(-open_side, fixed.lb), np.append(open_side, fixed.ub)
-        bounds = bounds or Bounds(0, np.inf)
-        self._limits = [np.broadcast_to(v, self._c.shape) * 1.0 for v in (bounds.lb, bounds.ub)]
-
-    def _matrix(self, data: object, name: str) -> sparse.csr_array:
-        rows: Any = data if sparse.issparse(data) else _rows(data, name)
-        matrix = sparse.csr_array(rows, dtype=float)
-        if matrix.shape[1] != len(self._c) or not np.isfinite(matrix.data).all():
-            raise ValueError(
-                f"{name} must be finite, with a column for each of c's {len(self._c)} values."
-            )
-        return matrix
-
-    def __call__(self, draws: Columns) -> Array:
-        return self._solve(_rows(draws, "draws", self._random), duals=False)[0]
-
-    def dual_bound(self, points: Columns) -> DualBound:
-        """A surrogate: the dual solution at each of `points` bounds the value at every b."""
-        rows = _rows(points, "points", self._random)
-        if not len(rows):
-            raise ValueError("points is empty. Give at least one representative point.")
-        values, slopes = self._solve(rows, duals=True)
-        return DualBound(slopes, values - np.sum(slopes * rows, axis=1))
-
-    def _solve(self, rows: Array, *, duals: bool) -> tuple[Array, Array]:
-        """Each solve starts from the last one's basis. No call depends on an earlier call."""
-        solver, random = self._solver(), np.arange(self._random, dtype=np.int32)
-        values, slopes = np.empty(len(rows)), np.empty((len(rows) * duals, self._random))
-        for i, b in enumerate(rows):
-            solver.changeRowsBounds(self._random, random, b, self._row_limits[1][: self._random])
-            solver.run()
-            if (status := solver.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
-                raise ValueError(
-                    f"The linear program is {solver.modelStatusToString(status).lower()} for the "
-                    f"draw in row {i}, b = {np.array2string(b, threshold=12)}. It needs a finite "
-                    "optimum for every draw: add penalised slack variables, or bounds."
-                )
-            values[i] = solver.getObjectiveValue()
-            if duals:
-                slopes[i] = solver.getSolution().row_dual[: self._random]
-        return values, slopes
-
-    def _solver(self) -> Any:  # highspy's own types lack some of its methods
-        solver, A = highspy.Highs(), self._A
-        solver.setOptionValue("output_flag", False)
-        solver.setOptionValue("presolve", "off")
-        solver.addVars(len(self._c), *self._limits)
-        solver.changeColsCost(len(self._c), np.arange(len(self._c), dtype=np.int32), self._c)
-        solver.addRows(A.shape[0], *self._row_limits, A.nnz, A.indptr, A.indices, A.data)
-        return solver
-
-
-def _rows(data: object, argument: str, columns: int | None = None) -> Array:
+def read_rows(
+    data: Label, argument: str, columns: int | None = None, names: pd.Index | None = None
+) -> Array:
+    """A row for each draw, with the columns in the order of `names` if both have labels."""
+    if isinstance(data, Mapping):
+        data = pd.DataFrame(dict(data))
+    data = aligned(data, names, argument, "coordinate", axis=1)
     given = data if isinstance(data, np.ndarray) else np.empty(0)
     ready = given.ndim == 2 and given.dtype == float and np.isfinite(given.sum())
     rows = given if ready else read_table(data, argument).matrix()
@@ -207,6 +118,10 @@ def _rows(data: object, argument: str, columns: int | None = None) -> Array:
             "Give one row for each draw."
         )
     return np.ascontiguousarray(rows)
+
+
+def column_names(data: object) -> pd.Index | None:
+    return pd.Index(list(data)) if isinstance(data, Mapping) else own_labels(as_pandas(data), 1)
 
 
 def _in_slices(function: Callable[[Array], Array], rows: Array, points: int) -> Array:

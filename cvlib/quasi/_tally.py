@@ -19,19 +19,24 @@ class Tally:
     factor: Array  # R of the rows (1, draws − origin)
     origin: Array
     tails: Array  # the 2-norms of e and of e², for the first column and for its residual
-    head: Array  # the first draws of the first column
+    head: Array  # the first draws
     count: int = 0
     spent: float = 0.0
     timed: tuple[int, float] = (0, 0.0)  # draws and work, less the first call's
 
     @classmethod
     def empty(cls, columns: int) -> Self:
-        return cls(np.zeros((columns + 1,) * 2), np.zeros(columns), np.zeros((2, 2)), np.empty(0))
+        return cls(
+            np.zeros((columns + 1,) * 2),
+            np.zeros(columns),
+            np.zeros((2, 2)),
+            np.empty((0, columns)),
+        )
 
     def including(self, draws: Array) -> Self:
-        origin = self.origin if self.count else draws[0]
+        origin = self.origin if self.count else draws[0].copy()
         rows = np.column_stack([np.ones(len(draws)), draws - origin])
-        head = self.head if self.count >= _HEAD else np.append(self.head, draws[:_HEAD, 0])
+        head = self.head if self.count >= _HEAD else np.vstack([self.head, draws[:_HEAD]])
         factor, count = triangular(self.factor, rows), self.count + len(draws)
         grown = replace(self, factor=factor, origin=origin, head=head, count=count)
         centred = rows[:, 1:] - factor[0, 1:] / factor[0, 0]

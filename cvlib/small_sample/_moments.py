@@ -8,11 +8,13 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from cvlib._arguments import whole_number
 from cvlib._estimate import warn
 from cvlib._inputs import read_table, read_vector
+from cvlib._labels import aligned, as_pandas, own_labels
 from cvlib._types import Array
 
 LONGEST_RUN = 1e18
@@ -55,9 +57,14 @@ class Constants:
     ) -> None:
         self.bias = read_vector(bias, "bias")
         size = len(self.bias)
-        self.covariance = _symmetric(covariance, "covariance", size)
+        sources = (
+            own_labels(as_pandas(bias)),
+            *(own_labels(as_pandas(covariance), k) for k in (0, 1)),
+        )
+        names = next((labels for labels in sources if labels is not None), None)
+        self.covariance = _symmetric(covariance, "covariance", size, names)
         given = np.zeros((size, size)) if covariance_term is None else covariance_term
-        self.covariance_term = _symmetric(given, "covariance_term", size)
+        self.covariance_term = _symmetric(given, "covariance_term", size, names)
         spread = _spread(self.covariance)
         if np.linalg.eigvalsh(self.covariance / np.outer(spread, spread))[0] < -1e-8:
             raise ValueError("covariance has a negative eigenvalue, so it is no covariance matrix.")
@@ -266,7 +273,8 @@ def _solve(matrix: Array, vector: Array) -> Array:
     return np.linalg.lstsq(matrix / np.outer(spread, spread), vector / spread)[0] / spread
 
 
-def _symmetric(data: ArrayLike, argument: str, size: int) -> Array:
+def _symmetric(data: ArrayLike, argument: str, size: int, names: pd.Index | None) -> Array:
+    data = aligned(aligned(data, names, argument, "column"), names, argument, "column", 1)
     matrix = read_table(data, argument).matrix()
     if matrix.shape != (size, size):
         raise ValueError(f"{argument} has shape {matrix.shape}, but bias has {size} values.")

@@ -205,7 +205,7 @@ def cycle_constants(z: Columns, cycles: Cycles) -> Constants:
     if not isinstance(cycles, Cycles) or cycles.one_dependent:
         raise ValueError("cycles must be Cycles(starts), and the cycles independent.")
     table = read_table(z, "z")
-    edges = cycle_edges(cycles, table.rows)
+    edges = cycle_edges(cycles, table.rows, table.index)
     g, lengths = table.matrix()[edges[0] : edges[-1]], np.diff(edges)
     if len(lengths) < _FEWEST_CYCLES:
         warn(

@@ -55,7 +55,7 @@ def measure_ratios(
 def _run(
     chain: cvlib.MarkovChain, f: Any, cycles: int, k: int, method: str, rng: np.random.Generator
 ) -> cvlib.Estimate:
-    return cvlib.steady_state(chain, f, cycles=cycles, k=k, method=method, rng=rng)
+    return cvlib.steady_state(chain, f, cycles=cycles, k=k, method=method, return_state=0, rng=rng)
 
 
 class Starts(NamedTuple):

@@ -1,0 +1,77 @@
+"""How long the batches of a correlated run must be."""
+
+import math
+
+import numpy as np
+
+from cvlib._dependence import dependence
+from cvlib._regression import Regression
+from cvlib._sums import BlockSums, even_edges
+from cvlib._types import Array
+
+FINE_BATCHES = 4096  # the resolution at which a run's memory is measured
+_FEWEST_BATCHES = 20
+_TIMES_PER_BATCH = 20  # leaves the variance about 2.5% low on an AR(1) process
+_FEWEST_TIMES_PER_BATCH = 6
+
+
+def batch_edges(sums: BlockSums, runs: Array, count: int | None) -> tuple[Array, tuple[str, ...]]:
+    """The edges of the batches, which never straddle the edges of `runs`, and any doubt."""
+    fine = sums.merged(_within(runs, min(len(sums), FINE_BATCHES)))
+    spans = len(fine) / _longest_memory(fine)  # the run, in autocorrelation times
+    fewest = max(_FEWEST_BATCHES, 4 * len(sums.columns))
+
+    def edges_for(spans: float) -> Array:
+        return _within(runs, count or min(max(fewest, int(spans / _TIMES_PER_BATCH)), len(sums)))
+
+    # Memory that skips the first lags, as that of interleaved chains does, shows in the batches.
+    batches = sums.merged(edges_for(spans))
+    if len(batches) > fewest and dependence(_series(batches)):
+        spans = min(spans, len(batches) / _longest_memory(batches))
+    edges = edges_for(spans)
+    each, whole_runs = spans / (len(edges) - 1), len(edges) == len(runs)
+    if whole_runs or spans >= len(fine) / 1.5 or each >= _FEWEST_TIMES_PER_BATCH:
+        return edges, ()
+    return edges, (
+        f"The batches are too short: each spans {each:.1f} autocorrelation times, so the interval "
+        f"may be too narrow. Run at least {math.ceil(_TIMES_PER_BATCH / each)} times as long"
+        + (", or use fewer batches." if count else "."),
+    )
+
+
+def _within(runs: Array, count: int) -> Array:
+    """The edges of about `count` pieces, with at least one in each run."""
+    if len(runs) == 2:
+        return even_edges(int(runs[-1]), count)
+    lengths = np.diff(runs)
+    shares = np.clip(np.round(count * lengths / runs[-1]), 1, lengths).astype(int)
+    cut = np.flatnonzero(shares > 1)
+    return np.unique(
+        np.concatenate([runs, *(runs[j] + even_edges(lengths[j], shares[j]) for j in cut)])
+    )
+
+
+def autocorrelation_time(series: Array) -> float:
+    """1 + 2 Σ ρ_k of a centred series, by Geyer's initial positive sequence; at least 1."""
+    size = np.abs(series).max()
+    if size == 0:
+        return 1.0
+    n = len(series)
+    power = np.abs(np.fft.rfft(series / size, 2 * n)) ** 2
+    covariances = np.fft.irfft(power)[: n - n % 2]
+    pairs = covariances.reshape(-1, 2).sum(axis=1) / covariances[0]
+    positive = np.minimum.accumulate(pairs).clip(min=0)
+    return max(1.0, 2 * float(positive.sum()) - 1)
+
+
+def _series(fine: BlockSums) -> list[Array]:
+    fit = Regression(fine)
+    chunk = next(fine.chunks())
+    series = list(fit.centred(chunk)[fit.varies])
+    if not fit.exact:
+        series.append(fit.combination @ fit.centred(chunk))
+    return series
+
+
+def _longest_memory(fine: BlockSums) -> float:
+    return max(map(autocorrelation_time, _series(fine)), default=1.0)

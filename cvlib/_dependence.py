@@ -1,0 +1,124 @@
+"""Signs that blocks which should be independent are not.
+
+The tests work on ranks, and bound their tails by Bennett's inequality, so that skewed, tied or
+rare values raise no false alarm. A sign counts only if it is significant and large enough to
+move a standard error.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+from scipy import fft, special
+
+from cvlib._types import Array
+
+WINDOW = 8192  # blocks that are tested at every lag
+_FEWEST = 30
+_LEVEL = 1e-3  # for all the lags of one series
+_SLOW_LEVEL = 1e-6
+_MATTERS = 0.2  # the share by which the variance would be wrong
+_REMEDY = (
+    "so the standard error may be far off. Pass blocks=Batches() for one run, "
+    "Batches(runs=labels) for several, or Groups(labels) for antithetic pairs and other rows that "
+    "belong together. Independent rows that were only sorted need nothing."
+)
+
+
+def dependence(series: Iterable[Array], *, first_lag: int = 1, step: int = 1) -> list[str]:
+    """Doubt the first series whose values depend on one another. Each stands for `step` blocks."""
+    for values in series:
+        if len(values) < _FEWEST or not np.ptp(values):
+            continue
+        scores = _scores(values)
+        if lag := _worst_lag(scores, first_lag):
+            return [_doubt(f"those {'about ' * (step > 1)}{lag * step:,} apart are correlated")]
+        if _wanders(scores, 2 * first_lag - 1):
+            return [_doubt("their level drifts or comes in clusters")]
+    return []
+
+
+def _mirrored(first: Array, second: Array, lag: int) -> list[str]:
+    """Doubt a run whose second half repeats or mirrors its first, as antithetic draws do."""
+    for a, b in zip(first, second, strict=True):
+        if np.ptp(a) and np.ptp(b):
+            x, y = _scores(a), _scores(b)
+            surprise = _surprise(
+                np.abs(x @ y), max(len(x), x**2 @ y**2), np.abs(x).max() * np.abs(y).max()
+            )
+            if abs(x @ y) > _MATTERS * len(x) and surprise > -np.log(_SLOW_LEVEL):
+                return [_doubt(f"those {lag:,} apart are correlated")]
+    return []
+
+
+def _doubt(sign: str) -> str:
+    return f"The rows or blocks are not independent: {sign}, {_REMEDY}"
+
+
+def _scores(values: Array) -> Array:
+    """Ranks, with ties sharing theirs, scaled to mean 0 and variance 1."""
+    _, places, counts = np.unique(values, return_inverse=True, return_counts=True)
+    ranks = (counts.cumsum() - counts / 2)[places] - len(values) / 2
+    return ranks / np.sqrt(ranks @ ranks / len(ranks))
+
+
+def _surprise(totals: Array, variances: Array | float, largest: float) -> Array:
+    """−log of Bennett's bound on the chance of such totals, of terms no larger than `largest`."""
+    u = largest * totals / variances
+    return variances / largest**2 * ((1 + u) * np.log1p(u) - u)
+
+
+def _worst_lag(scores: Array, first: int) -> int:
+    n = len(scores)
+    size, lags = fft.next_fast_len(2 * n, real=True), np.arange(first, n)
+    totals, squares = fft.irfft(np.abs(fft.rfft([scores, scores**2], size)) ** 2, size)[:, first:n]
+    # Nothing under three standard deviations can be significant.
+    large = np.flatnonzero(totals**2 > 9 * (n - lags))
+    lags, totals = lags[large], np.abs(totals[large])
+    surprise = _surprise(totals, np.maximum(squares[large], n - lags), np.max(scores**2))
+    # Short lags are the likeliest, so lag k gets a share of the level in proportion to 1/k.
+    found = surprise > np.log(2 * lags * (1 + np.log(n)) / _LEVEL)
+    return int(lags[found][totals[found].argmax()]) if 2 * totals[found].sum() > _MATTERS * n else 0
+
+
+def _wanders(scores: Array, allowed: float) -> bool:
+    """Whether sums of neighbours vary too much: weak correlation over many lags."""
+    size = int(5 * np.mean(scores**4))  # enough for a sum to be nearly normal
+    while (count := len(scores) // size) >= 4:
+        sums = scores[: count * size].reshape(count, size).sum(axis=1)
+        ratio = sums.var(ddof=1) / size / allowed
+        # The margin allows for values whose spread changes along the run.
+        if special.chdtrc(count - 1, (count - 1) * ratio / (1 + _MATTERS)) < _SLOW_LEVEL:
+            return True
+        size *= 4
+    return False
+
+
+class Sketch:
+    """Enough of two long series to test them for dependence, in bounded memory."""
+
+    def __init__(self, count: int) -> None:
+        self._long, self._middle, self._done = count > WINDOW, count // 2, 0
+        self.step = min(1 << max(0, (count // WINDOW).bit_length() + 1), 4096)
+        self._parts: tuple[list[Array], ...] = ([], [], [])
+
+    def add(self, values: Array) -> None:
+        head, middle, coarse = self._parts
+        if self._done < WINDOW:
+            head.append(values[:, : WINDOW - self._done].copy())
+        if self._long:
+            start = self._middle - self._done
+            if -WINDOW < start < values.shape[1]:
+                middle.append(values[:, max(start, 0) : start + WINDOW].copy())
+            whole = values.shape[1] // self.step
+            coarse.append(values[:, : whole * self.step].reshape(2, whole, self.step).sum(axis=2))
+        self._done += values.shape[1]
+
+    def doubts(self, rows: list[int], first_lag: int) -> list[str]:
+        """On the chosen series: its first blocks, its two halves, and its sums over stretches."""
+        head, middle, coarse = (np.hstack([np.empty((2, 0)), *part])[rows] for part in self._parts)
+        found = dependence(head, first_lag=first_lag)
+        if found or not self._long:
+            return found
+        pairs = min(self._middle, WINDOW)
+        halves = _mirrored(head[:, :pairs], middle[:, :pairs], self._middle)
+        return halves or dependence(coarse, first_lag=first_lag, step=self.step)
