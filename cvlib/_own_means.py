@@ -26,6 +26,9 @@ def is_own_mean(column: Array, stated: float, durations: Array | None) -> bool:
     precision = np.finfo(column.dtype if column.dtype.kind == "f" else float).eps
     noise = 8 * float(precision) * max(abs(stated), error if precision > 1e-10 else size)
     last_digit = 10.0 ** int(Decimal(repr(float(stated))).normalize().as_tuple().exponent)
+    with np.errstate(over="ignore"):
+        if float(single := np.float32(stated)) == stated:
+            last_digit = max(last_digit, abs(float(np.spacing(single))))
     if gap > max(noise, last_digit / 2):
         return False
     # Sums of a few distinct values, such as counts, hit a round mean now and then.

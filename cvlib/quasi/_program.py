@@ -92,7 +92,7 @@ class LinearProgram:
         self._row_scale, self._column_scale, self._cost_scale = _equilibrate(self._A, self._c)
 
     def _matrix(self, data: Label, name: str) -> sparse.csr_array:
-        entries = data if sparse.issparse(data) else read_rows(data, name)
+        entries: Label = data if sparse.issparse(data) else read_rows(data, name)
         matrix = cast("sparse.csr_array", sparse.csr_array(entries, dtype=float, copy=True))
         if matrix.shape[-1] != len(self._c) or not np.isfinite(matrix.data).all():
             raise ValueError(

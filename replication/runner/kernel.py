@@ -43,6 +43,7 @@ def environment(folder: str) -> dict[str, str]:
     return {
         **kept,
         **dict.fromkeys(settings, folder),
+        "CVLIB_PROGRESS": "0",  # whether a bar appears depends on the machine's speed
         "MATPLOTLIBRC": os.devnull,
         "MPLBACKEND": "module://matplotlib_inline.backend_inline",
         # Threads would compete with the other notebooks, and reorder sums.

@@ -111,8 +111,9 @@ def test_one_dependent_cycles_recover_a_moving_average_variance(rng):
 
 def test_a_negative_one_dependent_variance_warns_and_stays_positive():
     cycles = cvlib.Cycles(np.arange(61), one_dependent=True)
-    with pytest.warns(cvlib.ReliabilityWarning, match="negative"):
+    with pytest.warns(cvlib.ReliabilityWarning):
         estimate = cvlib.control_variates([1, -1] * 30, blocks=cycles)
+    assert any("negative" in warning for warning in estimate.warnings)
     assert estimate.standard_error > 0.1
 
 

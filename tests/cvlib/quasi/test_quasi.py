@@ -154,7 +154,8 @@ def test_simulations_that_disagree_warn():
 
 def test_measured_time_with_draws_longer_than_a_segment(monkeypatch):
     clock = [0.0]
-    monkeypatch.setattr(time, "process_time", lambda: clock[0])
+    for name in ("process_time", "thread_time", "perf_counter"):
+        monkeypatch.setattr(time, name, lambda: clock[0])
 
     def taking(seconds, simulation):
         def timed(n, rng):
