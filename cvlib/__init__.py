@@ -15,8 +15,13 @@ with β from least squares on the blocks.
 from cvlib import adaptive, markov, quasi, regeneration, small_sample
 from cvlib._blocks import Batches, Cycles, Groups
 from cvlib._estimate import Estimate, ReliabilityWarning
+from cvlib._joint import joint_estimates
 from cvlib._linear import control_variates, multiple_estimates
 from cvlib._parallel import rerun
+from cvlib._quantile import quantile
+from cvlib._sequential import run_until
+from cvlib._stein import stein_controls
+from cvlib._treatment import treatment_effect
 from cvlib.markov import MarkovChain, TransitionModel, steady_state
 from cvlib.quasi._static import quasi_control_variates
 
@@ -30,12 +35,17 @@ __all__ = [
     "TransitionModel",
     "adaptive",
     "control_variates",
+    "joint_estimates",
     "markov",
     "multiple_estimates",
+    "quantile",
     "quasi",
     "quasi_control_variates",
     "regeneration",
     "rerun",
+    "run_until",
     "small_sample",
     "steady_state",
+    "stein_controls",
+    "treatment_effect",
 ]

@@ -17,16 +17,18 @@ _FEWEST_TIMES_PER_BATCH = 6
 
 def batch_edges(sums: BlockSums, runs: Array, count: int | None) -> tuple[Array, tuple[str, ...]]:
     """The edges of the batches, which never straddle the edges of `runs`, and any doubt."""
-    fine = sums.merged(_within(runs, min(len(sums), FINE_BATCHES)))
+    fine = sums.merged(edges_within(runs, min(len(sums), FINE_BATCHES)))
     spans = len(fine) / _longest_memory(fine)  # the run, in autocorrelation times
     fewest = max(_FEWEST_BATCHES, 4 * len(sums.columns))
 
     def edges_for(spans: float) -> Array:
-        return _within(runs, count or min(max(fewest, int(spans / _TIMES_PER_BATCH)), len(sums)))
+        return edges_within(
+            runs, count or min(max(fewest, int(spans / _TIMES_PER_BATCH)), len(sums))
+        )
 
     # Memory that skips the first lags, as that of interleaved chains does, shows in the batches.
     batches = sums.merged(edges_for(spans))
-    if len(batches) > fewest and dependence(_series(batches)):
+    if len(batches) > fewest and dependence(series_of(batches)):
         spans = min(spans, len(batches) / _longest_memory(batches))
     edges = edges_for(spans)
     each, whole_runs = spans / (len(edges) - 1), len(edges) == len(runs)
@@ -39,7 +41,7 @@ def batch_edges(sums: BlockSums, runs: Array, count: int | None) -> tuple[Array,
     )
 
 
-def _within(runs: Array, count: int) -> Array:
+def edges_within(runs: Array, count: int) -> Array:
     """The edges of about `count` pieces, with at least one in each run."""
     if len(runs) == 2:
         return even_edges(int(runs[-1]), count)
@@ -64,9 +66,10 @@ def autocorrelation_time(series: Array) -> float:
     return max(1.0, 2 * float(positive.sum()) - 1)
 
 
-def _series(fine: BlockSums) -> list[Array]:
+def series_of(fine: BlockSums) -> list[Array]:
+    """Each column that varies, centred, and then the controlled residual."""
     fit = Regression(fine)
-    chunk = next(fine.chunks())
+    chunk = np.hstack([chunk.copy() for chunk in fine.chunks()])
     series = list(fit.centred(chunk)[fit.varies])
     if not fit.exact:
         series.append(fit.combination @ fit.centred(chunk))
@@ -74,4 +77,4 @@ def _series(fine: BlockSums) -> list[Array]:
 
 
 def _longest_memory(fine: BlockSums) -> float:
-    return max(map(autocorrelation_time, _series(fine)), default=1.0)
+    return max(map(autocorrelation_time, series_of(fine)), default=1.0)

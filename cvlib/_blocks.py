@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from cvlib._arguments import whole_number
+from cvlib._arguments import one_of, whole_number
 from cvlib._batching import batch_edges
 from cvlib._inputs import as_array, read_vector
 from cvlib._labels import as_pandas, check_same_rows, index_of, is_default
+from cvlib._runs import Profile, disagreement
 from cvlib._sums import BlockSums
 from cvlib._types import Array, Label
 
@@ -22,6 +23,7 @@ class Layout(NamedTuple):
     order: Array | None = None
     one_dependent: bool = False
     doubts: tuple[str, ...] = ()
+    warmup: int = 0
 
 
 @runtime_checkable
@@ -46,7 +48,11 @@ class Batches:
         there are at least 20, and at least four for each estimated quantity.
     runs
         For several independent runs, a label for each row. The runs may be of any lengths and in
-        any interleaving, and no batch straddles two.
+        any interleaving, and no batch straddles two. Runs that disagree draw a warning.
+    warmup
+        The rows to drop from the start of each run, or "auto" to drop as many as leaves the least
+        marginal standard error (White 1997), up to half. A run that has not settled draws a
+        warning.
 
     Notes
     -----
@@ -73,25 +79,45 @@ class Batches:
 
     count: int | None = None
     runs: ArrayLike | None = field(default=None, kw_only=True, repr=False, compare=False)
+    warmup: int | str = field(default=0, kw_only=True)
 
     def __post_init__(self) -> None:
         if self.count is not None:
             object.__setattr__(self, "count", whole_number(self.count, "count", least=2))
+        if isinstance(self.warmup, str):
+            one_of(self.warmup, "warmup, if it is not a number of rows,", ["auto"])
+        else:
+            object.__setattr__(self, "warmup", whole_number(self.warmup, "warmup", least=0))
         object.__setattr__(self, "runs", _kept(self.runs))
 
     def _layout(self, sums: BlockSums) -> Layout:
-        if self.count is not None and self.count > len(sums):
-            raise ValueError(
-                f"blocks asks for {self.count:,} batches of only {len(sums):,} rows. Ask for fewer."
-            )
         require_blocks(sums, "rows")
-        runs = (
-            Layout(np.array([0, len(sums)]))
-            if self.runs is None
-            else _by_label(self.runs, "runs", sums)
-        )
-        edges, doubts = batch_edges(sums.in_order(runs.order), runs.edges, self.count)
-        return Layout(edges, runs.order, doubts=doubts)
+        runs = Layout(np.array([0, len(sums)]))
+        if self.runs is not None:
+            runs = _by_label(self.runs, "runs", sums)
+        ordered, lengths = sums.in_order(runs.order), np.diff(runs.edges)
+        if isinstance(self.warmup, str):
+            warmup = Profile(ordered, runs.edges).best_cut()
+        elif (warmup := self.warmup) >= lengths.min():
+            raise ValueError(
+                f"warmup is {warmup:,} rows, but a run has only {lengths.min():,}. Shorten the "
+                "warm-up, or run longer."
+            )
+        if warmup:
+            kept = np.flatnonzero(
+                np.arange(len(sums)) >= np.repeat(runs.edges[:-1] + warmup, lengths)
+            )
+            order = kept if runs.order is None else runs.order[kept]
+            runs = Layout(np.append(0, (lengths[lengths > warmup] - warmup).cumsum()), order)
+            require_blocks(ordered := ordered.in_order(kept), "rows after the warm-up")
+        if self.count is not None and self.count > len(ordered):
+            raise ValueError(
+                f"blocks asks for {self.count:,} batches of only {len(ordered):,} rows. "
+                "Ask for fewer."
+            )
+        edges, doubts = batch_edges(ordered, runs.edges, self.count)
+        doubts += Profile(ordered, runs.edges).doubts() or disagreement(ordered, runs.edges)
+        return Layout(edges, runs.order, doubts=doubts, warmup=warmup)
 
 
 @dataclass(frozen=True, eq=False)
@@ -262,12 +288,21 @@ def layout_of(sums: BlockSums, blocks: Partition) -> Layout:
 
 def cut(sums: BlockSums, blocks: Blocks) -> BlockSums:
     """Apply the user's choice of blocks; None takes each row as an independent replication."""
-    if blocks is not None:
-        edges, order, one_dependent, doubts = layout_of(sums, blocks)
-        joined = sums.in_order(order).merged(edges)
-        sums = replace(joined, one_dependent=one_dependent, doubts=(*sums.doubts, *doubts))
+    sums = joined(sums, None if blocks is None else layout_of(sums, blocks))
     require_blocks(sums, "rows" if blocks is None else type(blocks).__name__.lower())
     return sums
+
+
+def joined(sums: BlockSums, layout: Layout | None) -> BlockSums:
+    if layout is None:
+        return sums
+    return replace(
+        sums.in_order(layout.order).merged(layout.edges),
+        observations=int(layout.edges[-1]) if layout.warmup else sums.observations,
+        one_dependent=layout.one_dependent,
+        doubts=(*sums.doubts, *layout.doubts),
+        warmup=layout.warmup,
+    )
 
 
 def require_blocks(sums: BlockSums, kind: str) -> None:

@@ -56,6 +56,7 @@ def _parts(thing: object) -> list[object]:
         inner = [*getattr(thing, "__dict__", {}).values(), type(thing).__call__]
     else:
         inner = [getattr(thing, "py_func", None), type(thing).__call__]  # numba's, or an object's
+    inner += [f for part in inner if isinstance(part, list) and len(part) < 100 for f in part]
     return [
         part
         for part in inner

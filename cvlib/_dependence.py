@@ -29,7 +29,7 @@ def dependence(series: Iterable[Array], *, first_lag: int = 1, step: int = 1) ->
     for values in series:
         if len(values) < _FEWEST or not np.ptp(values):
             continue
-        scores = _scores(values)
+        scores = ranks(values)
         if lag := _worst_lag(scores, first_lag):
             return [_doubt(f"those {'about ' * (step > 1)}{lag * step:,} apart are correlated")]
         if _wanders(scores, 2 * first_lag - 1):
@@ -41,7 +41,7 @@ def _mirrored(first: Array, second: Array, lag: int) -> list[str]:
     """Doubt a run whose second half repeats or mirrors its first, as antithetic draws do."""
     for a, b in zip(first, second, strict=True):
         if np.ptp(a) and np.ptp(b):
-            x, y = _scores(a), _scores(b)
+            x, y = ranks(a), ranks(b)
             surprise = _surprise(
                 np.abs(x @ y), max(len(x), x**2 @ y**2), np.abs(x).max() * np.abs(y).max()
             )
@@ -54,11 +54,11 @@ def _doubt(sign: str) -> str:
     return f"The rows or blocks are not independent: {sign}, {_REMEDY}"
 
 
-def _scores(values: Array) -> Array:
+def ranks(values: Array) -> Array:
     """Ranks, with ties sharing theirs, scaled to mean 0 and variance 1."""
     _, places, counts = np.unique(values, return_inverse=True, return_counts=True)
-    ranks = (counts.cumsum() - counts / 2)[places] - len(values) / 2
-    return ranks / np.sqrt(ranks @ ranks / len(ranks))
+    middles = (counts.cumsum() - counts / 2)[places] - len(values) / 2
+    return middles / np.sqrt(middles @ middles / len(middles))
 
 
 def _surprise(totals: Array, variances: Array | float, largest: float) -> Array:

@@ -3,15 +3,19 @@
 import html
 import math
 import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from inspect import currentframe
 from typing import NamedTuple, TypeVar
 
+import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
 from cvlib._arguments import real_number
+from cvlib._tails import reach
+from cvlib._trace import Trace
 from cvlib._types import Labelled
 
 # False inside a study that counts the warnings on its estimates instead of printing them.
@@ -53,8 +57,12 @@ class Estimate:
         One for each control; a Series if the controls had names. A dropped control has 0.
     degrees_of_freedom
         Of the t distribution behind `confidence_interval`.
+    skewness
+        Of the estimate itself, not of one observation. It shrinks as 1/√(run length).
     observations, blocks
         The run length, and the number of (nearly) independent blocks it was cut into.
+    warmup
+        The rows that `Batches` dropped from the start of each run.
     notes
         Remarks that leave the interval sound, such as a dropped control.
     warnings
@@ -62,7 +70,12 @@ class Estimate:
 
     Notes
     -----
-    The interval is value ± t × standard_error, with t the quantile of Student's distribution.
+    With no skewness the interval is value ± t × standard_error, with t the quantile of Student's
+    distribution. With skewness g, its end on the side of the long tail is stretched by
+
+        (exp(g(z + g/6)) − 1)/(gz),
+
+    where z is the normal quantile, and the other end is drawn in a little.
 
     Examples
     --------
@@ -74,7 +87,7 @@ class Estimate:
     >>> print(f"{low:.3f} to {high:.3f}")
     1.718 to 1.720
     >>> estimate.runs_needed(0.001)
-    5317
+    5380
     """
 
     value: float
@@ -85,8 +98,11 @@ class Estimate:
     degrees_of_freedom: float
     observations: int
     blocks: int
+    skewness: float = 0.0
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    warmup: int = 0
+    _trace: Trace | None = None
 
     @property
     def variance_reduction(self) -> float:
@@ -97,16 +113,38 @@ class Estimate:
         return ratio * ratio
 
     def confidence_interval(self, level: float = 0.95) -> Interval:
-        """The two-sided t interval that covers the true mean with probability `level`."""
-        half_width = self._half_width(level)
-        return Interval(self.value - half_width, self.value + half_width)
+        """The interval that covers the true mean with probability `level`. It allows for skew."""
+        below, above = self._reach(real_number(level, "level", above=0, below=1))
+        return Interval(self.value - below, self.value + above)
 
     def runs_needed(self, half_width: float, *, level: float = 0.95) -> int:
-        """How many *more* observations would shrink the interval to ±`half_width`."""
-        shrink = self._half_width(level) / real_number(half_width, "half_width", above=0)
-        if shrink > 1e100:
+        """How many *more* observations would shrink the interval to a width of 2 × `half_width`."""
+        low, high = self.confidence_interval(level)
+        width = 2 * real_number(half_width, "half_width", above=0)
+        if high - low <= width:
+            return 0
+        least, most = 1.0, 1e100  # factors by which the standard error would fall
+        if sum(self._reach(level, most)) > width:
             raise ValueError(f"half_width {half_width:g} is out of any run's reach. Widen it.")
-        return max(0, math.ceil(self.observations * shrink**2) - self.observations)
+        for _ in range(64):
+            middle = math.sqrt(least * most)
+            enough = sum(self._reach(level, middle)) <= width
+            least, most = (least, middle) if enough else (middle, most)
+        return math.ceil(self.observations * (most * most - 1) * (1 - 1e-12))
+
+    def convergence(self) -> pd.DataFrame:
+        """The controlled and plain estimates, with their standard errors, against run length.
+
+        The coefficients and the variances are the whole run's, so the bands shrink as 1/√length.
+        """
+        shares, controlled, plain = self._trace or Trace(np.ones(1), np.zeros(1), np.zeros(1))
+        columns = {
+            "value": self.value + controlled,
+            "standard_error": self.standard_error / np.sqrt(shares),
+            "plain_value": self.plain_value + plain,
+            "plain_standard_error": self.plain_standard_error / np.sqrt(shares),
+        }
+        return pd.DataFrame(columns, pd.Index(shares * self.observations, name="observations"))
 
     def to_row(self, level: float = 0.95) -> dict[str, float | str]:
         """The estimate as a table row: ``pandas.DataFrame([e.to_row() for e in estimates])``."""
@@ -136,9 +174,10 @@ class Estimate:
         )
         return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(rows)}</table>'
 
-    def _half_width(self, level: float) -> float:
-        level = real_number(level, "level", above=0, below=1)
-        return float(stdtrit(self.degrees_of_freedom, (1 + level) / 2)) * self.standard_error
+    def _reach(self, level: float, shrink: float = 1.0) -> tuple[float, float]:
+        """The distances to the interval's ends, on a run shrink² times as long."""
+        below, above = reach(self.skewness / shrink, self.degrees_of_freedom, level)
+        return below * self.standard_error / shrink, above * self.standard_error / shrink
 
     def _remarks(self) -> tuple[str, ...]:
         # Below 5%, a gain is within the noise of the two variance estimates.
@@ -168,6 +207,7 @@ class Estimate:
             ("plain average", pair(self.plain_value, self.plain_standard_error)),
             ("variance reduction", f"{gain:,.0f}×" if 100 <= gain < 1e6 else f"{gain:.3g}×"),
             ("observations", f"{self.observations:,}{cut}"),
+            *([("warm-up", f"{self.warmup:,} rows dropped from each run")] if self.warmup else []),
             *self._details(),
             *(("note", note) for note in self._remarks()),
             *(("warning", warning) for warning in self.warnings),
@@ -176,7 +216,7 @@ class Estimate:
 
 def _rounded(value: float, error: float) -> str:
     """`value`, down to the second digit of its error."""
-    if value == 0 or error == 0:
+    if value == 0 or error == 0 or math.isinf(value):
         return f"{value:.15g}"
     digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2
     return f"{value:#.{min(max(digits, 1), 15)}g}".replace(".e", "e").rstrip(".")
@@ -200,3 +240,15 @@ def warn(message: str, category: type[Warning] = ReliabilityWarning) -> None:
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "cvlib":
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def keeping_partial(estimate: Callable[[], Estimate | None]) -> Iterator[None]:
+    """Hang the estimate so far on any exception, Ctrl-C included."""
+    try:
+        yield
+    except BaseException as error:
+        error.partial_estimate = partial = estimate()  # type: ignore[attr-defined]
+        if partial is not None:
+            error.add_note("The estimate so far is in this exception's `partial_estimate`.")
+        raise

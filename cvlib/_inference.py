@@ -6,20 +6,19 @@ from dataclasses import fields
 from typing import Any
 
 import numpy as np
-from scipy.special import fdtrc
+from scipy.special import fdtrc, stdtr
 
-from cvlib._estimate import Estimate, warn
+from cvlib._estimate import Estimate, Result, warn
 from cvlib._regression import Influence, Regression, least_squares
 from cvlib._sums import BlockSums
+from cvlib._tails import Premature, tail_doubts
 from cvlib._types import Array
 
 _FEWEST_SPARE_BLOCKS = 12
-_MOST_SKEWNESS = 0.2  # of an average: Cochran's rule, n > 25 × the squared skewness of one block
-_FEWEST_CARRIERS = 20
-_HEAVY_KURTOSIS = 6
 _JACKKNIFE_MARGIN = 1.1**2  # on well-behaved data the two variances agree to within this
 _WRONG_MEAN_LEVEL = 1e-4
-NEVER_VARIED = (
+_MISMATCH_LEVEL = 1e-5
+NEVER_VARIED = Premature(
     "The target never varied, so its error cannot be estimated. If it depends on a rare "
     "event, simulate until that event has occurred many times."
 )
@@ -38,7 +37,7 @@ def infer(
     labels = labels or [str(j) for j in range(len(sums.columns) - 1)]
     fit = Regression(sums, fixed)
     influence = fit.influence()
-    doubts = [*sums.doubts, *_too_few(fit)]
+    doubts = [*sums.doubts, *too_few(fit.count, len(fit.fitted))]
     doubts += _concentrated(fit, influence) if check_tails else []
     doubts += _wrong_means(fit, labels) if check_means else []
     if check_dependence and fit.varies[0] and not fit.exact and not sums.doubts:
@@ -48,9 +47,7 @@ def infer(
 
     variance, freedom = fit.variance, float(fit.degrees_of_freedom)
     if not fit.exact and influence.variance > _JACKKNIFE_MARGIN * variance:
-        variance = influence.variance
-        # Satterthwaite's count for a sum of squares whose terms are this uneven.
-        freedom = min(freedom, 2 / max(1 / influence.carriers - 1 / fit.count, 1e-300))
+        variance, freedom = influence.variance, min(freedom, influence.freedom)
     plain = fit.count / (fit.count - 1) * float(fit.varies[0])
     if sums.one_dependent:
         plain = _with_lag(plain, influence.plain_lag_term)
@@ -73,8 +70,11 @@ def infer(
         plain_standard_error=math.sqrt(plain) * fit.unit,
         coefficients=fit.coefficients if fixed is None else fixed,
         degrees_of_freedom=freedom,
+        skewness=0.0 if fit.exact else influence.shape.skewness,
         observations=sums.observations,
         blocks=fit.count,
+        warmup=sums.warmup,
+        _trace=influence.trace,
         notes=tuple(notes),
         warnings=tuple(doubts),
     )
@@ -85,7 +85,7 @@ def parts(estimate: Estimate, **changes: object) -> dict[str, Any]:
     return {field.name: getattr(estimate, field.name) for field in fields(Estimate)} | changes
 
 
-def announce_dropped(estimate: Estimate) -> Estimate:
+def announce_dropped(estimate: Result) -> Result:
     for note in estimate.notes:
         if note.startswith("Control "):
             warn(note, UserWarning)
@@ -101,46 +101,27 @@ def _dropped_controls(fit: Regression, labels: Sequence[str]) -> list[str]:
     ]
 
 
-def few_carriers(carriers: float, blocks: int) -> list[str]:
-    """Doubt a variance that rests on `carriers` = (Σe²)²/Σe⁴ of its `blocks`."""
-    if carriers >= _FEWEST_CARRIERS or blocks / carriers <= _HEAVY_KURTOSIS:
-        return []
-    return [
-        f"A handful of blocks carry the variance (in effect {carriers:.0f} of {blocks:,}), so "
-        f"the interval may be too narrow. Run at least "
-        f"{math.ceil(2 * _FEWEST_CARRIERS / carriers)} times as long."
-    ]
-
-
 def _with_lag(variance: float, lag_term: float) -> float:
     # The lag-one correlation of a 1-dependent sequence is at most 1/2.
     return variance + lag_term if variance + lag_term > 0 else 2 * variance
 
 
-def _too_few(fit: Regression) -> list[str]:
-    needed = _FEWEST_SPARE_BLOCKS + 2 * (len(fit.fitted) + 1)
-    if fit.count >= needed:
+def too_few(blocks: int, controls: int) -> list[str]:
+    needed = _FEWEST_SPARE_BLOCKS + 2 * (controls + 1)
+    if blocks >= needed:
         return []
     return [
-        f"Too few blocks: {fit.count} for {len(fit.fitted)} fitted control(s), so the interval "
-        f"holds only for normal data. Use at least {needed} replications, cycles or batches."
+        Premature(
+            f"Too few blocks: {blocks} for {controls} fitted control(s), so the interval holds "
+            f"only for normal data. Use at least {needed} replications, cycles or batches."
+        )
     ]
 
 
 def _concentrated(fit: Regression, influence: Influence) -> list[str]:
     if not fit.exact:
-        carriers = min(influence.carriers, influence.plain_carriers)
-        return few_carriers(carriers, fit.count) or _skewed(influence.skewness)
+        return tail_doubts(influence.shape, influence.plain_shape)
     return lucky_fit(fit.sums.columns[0][:10_000]) if fit.varies[0] else []
-
-
-def _skewed(skewness: float) -> list[str]:
-    if skewness <= _MOST_SKEWNESS:
-        return []
-    return [
-        "Too few blocks for data this skewed, so the interval may miss on one side. Run at "
-        f"least {math.ceil(2 * (skewness / _MOST_SKEWNESS) ** 2)} times as long."
-    ]
 
 
 def lucky_fit(sample: Array) -> list[str]:
@@ -148,8 +129,10 @@ def lucky_fit(sample: Array) -> list[str]:
     if 2 * len(np.unique(sample)) > len(sample):
         return []
     return [
-        "The controls fit a target with few distinct values perfectly. The answer is exact only "
-        "if that also holds for outcomes not sampled; if some may differ, run longer."
+        Premature(
+            "The controls fit a target with few distinct values perfectly. The answer is exact "
+            "only if that also holds for outcomes not sampled; if some may differ, run longer."
+        )
     ]
 
 
@@ -180,3 +163,26 @@ def _wrong_means(fit: Regression, labels: Sequence[str]) -> list[str]:
                 else f"The controls' sample means are jointly far from their stated means. {advice}"
             )
     return doubts
+
+
+def welch(errors: Sequence[float], freedoms: Sequence[float]) -> float:
+    """The degrees of freedom of a sum of independent terms with these standard errors."""
+    shares = (np.asarray(errors) / (math.hypot(*errors) or 1.0)) ** 2
+    spread = float(np.sum(shares**2 / np.maximum(freedoms, 1)))
+    return 1 / spread if spread else float(max(freedoms))
+
+
+def mismatch(
+    gap: float,
+    error: float,
+    freedom: float,
+    what: str,
+    advice: str = "Check that both come from the same model.",
+) -> list[str]:
+    """Doubt two means that should agree."""
+    if not error or 2 * stdtr(max(freedom, 1), -abs(gap) / error) >= _MISMATCH_LEVEL:
+        return []
+    return [
+        f"The means of {what} are {abs(gap) / error:.1f} standard errors apart, so the estimate "
+        f"may be biased. {advice}"
+    ]

@@ -3,24 +3,15 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
-from cvlib._arguments import shown
 from cvlib._blocks import Blocks, cut
 from cvlib._estimate import Estimate, announced
 from cvlib._inference import announce_dropped, infer, parts
-from cvlib._inputs import Table, check_paired, read_column, read_durations, read_means, read_table
-from cvlib._own_means import is_own_mean
+from cvlib._inputs import read_column, read_table
+from cvlib._observations import Observations, paired_durations
 from cvlib._sums import BlockSums
-from cvlib._types import Array, ByLabel, Columns, Labelled
-
-_OWN_MEAN = (
-    "The stated mean of control {} is its own sample mean, which tells nothing, so the control "
-    "was not used. Give the true mean, or estimate it from further draws with "
-    "quasi_control_variates. If the rows were balanced by design, as antithetic pairs are, pass "
-    "blocks=Groups(labels)."
-)
+from cvlib._types import ByLabel, Columns, Labelled
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -90,31 +81,8 @@ def control_variates(
     61
     """
     target = read_column(x, "x")
-    if (controls is None) != (means is None):
-        raise ValueError("controls and means go together: give both, or neither.")
-    table = Table("controls", [], target.rows)
-    if controls is not None:
-        table = read_table(controls, "controls")
-    held = _read_durations(durations, target, table)
-    known = np.empty(0) if means is None else read_means(means, table)
-    index = _index(target, table)
-
-    def fit(chosen: list[int]) -> Estimate:
-        columns = [*target.columns, *(table.columns[j] for j in chosen)]
-        sums = BlockSums.of_observations(columns, known[chosen], held, index)
-        found = infer(cut(sums, blocks), [table.label(j) for j in chosen])
-        coefficients = np.zeros(len(known))
-        coefficients[chosen] = found.coefficients
-        return replace(found, coefficients=coefficients)
-
-    estimate = fit(list(range(len(known))))
-    used = np.flatnonzero(estimate.coefficients).tolist()
-    if own := [j for j in used if is_own_mean(table.columns[j], known[j], held)]:
-        estimate = fit([j for j in range(len(known)) if j not in own])
-        doubt = _OWN_MEAN.format(", ".join(map(table.label, own)))
-        estimate = replace(estimate, warnings=(doubt, *estimate.warnings))
-    announce_dropped(estimate)
-    return announced(replace(estimate, coefficients=table.named(estimate.coefficients)))
+    data = Observations.read(target, controls, means, durations)
+    return announced(data.fitted(target.columns, blocks)[1])
 
 
 def multiple_estimates(
@@ -160,7 +128,7 @@ def multiple_estimates(
         raise ValueError(f"z must have at least two columns to combine, not {len(table.columns)}.")
     first, *others = table.columns
     differences = [np.subtract(column, first, dtype=float) for column in others]
-    held = _read_durations(durations, table)
+    held = paired_durations(durations, table)
     sums = BlockSums.of_observations(
         [first, *differences], np.zeros(len(others)), held, table.index
     )
@@ -173,21 +141,3 @@ def multiple_estimates(
     weights = table.named(np.append(1 + beta.sum(), -beta))
     named = table.named(beta, first=1)
     return announced(WeightedEstimate(**parts(estimate, coefficients=named), weights=weights))
-
-
-def _index(*tables: Table) -> pd.Index | None:
-    return next((table.index for table in tables if table.index is not None), None)
-
-
-def _read_durations(durations: ArrayLike | None, *tables: Table) -> Array | None:
-    if durations is None:
-        check_paired(*tables)
-        return None
-    table = read_durations(durations)
-    check_paired(*tables, table)
-    held = table.columns[0].astype(float)
-    if (held < 0).any():
-        row = int(np.argmax(held < 0))
-        label = row if table.index is None else table.index[row]
-        raise ValueError(f"durations, row {shown(label)}: {held[row]:g} is negative. Correct it.")
-    return held

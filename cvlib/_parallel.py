@@ -44,9 +44,15 @@ def check_executor(executor: object) -> None:
 
 
 def ordered_map(
-    function: Callable[..., T], tasks: Iterable[tuple[object, ...]], executor: Executor | None
+    function: Callable[..., T],
+    tasks: Iterable[tuple[object, ...]],
+    executor: Executor | None,
+    salvage: Callable[[T], None] | None = None,
 ) -> Generator[T, None, None]:
-    """Yield `function(*task)` in task order. Closing it cancels what has not started."""
+    """Yield `function(*task)` in task order. Closing it cancels what has not started.
+
+    If it ends early, `salvage` is given the later results that were ready.
+    """
     check_executor(executor)
     if executor is None:
         yield from (function(*task) for task in tasks)
@@ -65,6 +71,9 @@ def ordered_map(
     finally:
         for future in pending:
             future.cancel()
+        for future in pending:
+            if salvage and future.done() and not future.cancelled() and not future.exception():
+                salvage(future.result())
 
 
 def _checked(task: Callable[[], T], values: dict[str, int]) -> T:

@@ -15,6 +15,8 @@ from scipy.linalg import lapack
 
 from cvlib._dependence import Sketch
 from cvlib._sums import BlockSums
+from cvlib._tails import Shape, power_sums
+from cvlib._trace import Recorder, Trace
 from cvlib._types import EPSILON, Array
 
 _COLLINEAR = 1e-11  # of a column's length; less that is new in it is rounding error
@@ -66,11 +68,12 @@ class Influence:
 
     variance: float  # the jackknife's
     lag_term: float  # twice the sum of products of adjacent blocks' influence
-    carriers: float  # how many blocks, in effect, carry the variance
-    plain_carriers: float
+    freedom: float  # Satterthwaite's count for a sum of squares whose terms are this uneven
+    shape: Shape
+    plain_shape: Shape
     plain_lag_term: float
-    skewness: float  # in size, of the controlled or the plain average, whichever is more skewed
     sketch: Sketch  # of the residual and the target
+    trace: Trace
 
 
 class Regression:
@@ -145,6 +148,21 @@ class Regression:
         shift = np.column_stack([np.eye(len(self.scales)), -self.ratios])
         return shift * self.varies[:, None] / self.scales[:, None]
 
+    def weights(self) -> tuple[Array, Array]:
+        """For each block: its weight in the estimate, which is Σ weight × Y, and its leverage."""
+        tilt, weights, leverages = self._whiten @ self.errors, [], []
+        for chunk in self.sums.chunks():
+            white = self._whiten @ self.centred(chunk)
+            weights.append((1 + tilt @ self._lagged - tilt @ white) / self.time)
+            leverages.append(
+                chunk[-1] / self.time + np.sum(white * white, 0) - self._lagged @ white
+            )
+        return np.concatenate(weights), np.concatenate(leverages)
+
+    def residuals(self) -> Array:
+        """Of each block, in the scaled units."""
+        return np.concatenate([self.combination @ self.centred(c) for c in self.sums.chunks()])
+
     def influence(self) -> Influence:
         """A second pass over the blocks; the delete-one jackknife, exact for equal durations."""
         tilt = self._whiten @ self.errors
@@ -157,27 +175,25 @@ class Regression:
         rows = np.vstack([linear, rows])
         base = 1 + tilt @ self._lagged
         total, last = 0.0, np.zeros(2)
-        squares, cubes, fourths, lags = np.zeros((4, 2))
-        sketch = Sketch(self.count)
+        powers, lags = np.zeros((4, 2)), np.zeros(2)
+        sketch, recorder = Sketch(self.count), Recorder(self.count)
         for chunk in self.sums.chunks():
             mapped = rows @ chunk
             sketch.add(mapped[1:3])
+            recorder.add(mapped[1:3], chunk[-1])
             leverage = mapped[0] + np.einsum("ij,ij->j", mapped[4:], mapped[4:])
             mapped[1] *= (base - mapped[3]) / np.maximum(1 - leverage, 0.01)
             pulls = mapped[1:3]
             total += pulls[0].sum()
             lags += last * pulls[:, 0] + np.vecdot(pulls[:, 1:], pulls[:, :-1])
             last = pulls[:, -1].copy()
-            squared = pulls * pulls
-            squares += squared.sum(axis=1)
-            cubes += np.vecdot(squared, pulls)
-            fourths += np.vecdot(squared, squared)
-        carriers = np.divide(squares**2, fourths, out=np.full(2, np.inf), where=fourths > 0)
-        variance = (squares[0] - total**2 / self.count) * (self.count - 1) / self.count
-        skews = np.divide(np.abs(cubes), squares**1.5, out=np.zeros(2), where=squares > 1e-200)
-        return Influence(
-            variance, 2 * lags[0], carriers[0], carriers[1], 2 * lags[1], skews.max(), sketch
-        )
+            powers += power_sums(pulls)
+        _, squares, _, fourths = powers[:, 0]
+        variance = (squares - total**2 / self.count) * (self.count - 1) / self.count
+        freedom = 2 / max(fourths / max(squares**2, 1e-300) - 1 / self.count, 1e-300)
+        shape, plain = (Shape.of_sums(self.count, sums) for sums in powers.T)
+        trace = recorder.trace(self.scales[0])
+        return Influence(variance, 2 * lags[0], freedom, shape, plain, 2 * lags[1], sketch, trace)
 
 
 def _summarise(sums: BlockSums) -> tuple[Array, Array]:

@@ -28,6 +28,7 @@ class BlockSums:
     magnitude: Array | float = 0.0  # of any larger numbers that the columns are differences of
     one_dependent: bool = False
     doubts: tuple[str, ...] = ()
+    warmup: int = 0  # rows dropped from the start of each run
     index: pd.Index | None = None  # the labels of the rows, while each is a block
 
     @classmethod
@@ -83,6 +84,13 @@ class BlockSums:
             raw=False,
             index=None,
         )
+
+    def detached(self) -> Self:
+        """The same sums, in arrays that are not the caller's."""
+        if not self.raw:
+            return self
+        pairs = zip(self.columns, self.levels, strict=True)
+        return replace(self, columns=[np.subtract(c, v, dtype=float) for c, v in pairs], raw=False)
 
     def in_order(self, order: Array | None) -> Self:
         if order is None:

@@ -22,7 +22,7 @@ class VarianceForm:
         self.lagged, self.blocks, covered = False, len(x), len(x)
         if blocks is not None:
             sums = BlockSums.of_observations([x], np.empty(0), index=index)
-            self._edges, self._order, self.lagged, _ = layout_of(sums, blocks)
+            self._edges, self._order, self.lagged, *_ = layout_of(sums, blocks)
             self.blocks, covered = len(self._edges) - 1, self._edges[-1] - self._edges[0]
         if self.blocks < 2:
             raise ValueError(
@@ -33,10 +33,10 @@ class VarianceForm:
 
     def scores(self, values: Array) -> Array:
         """Z/√n, for a vector or for each column. It is linear, so it also maps derivatives."""
+        values = values if self._order is None else values[self._order]
         centred = (values - values.sum(axis=0) / len(values)) / self._root
         if self._edges is None:
             return centred
-        centred = centred if self._order is None else centred[self._order]
         return np.add.reduceat(centred[: self._edges[-1]], self._edges[:-1])
 
     def variance(self, scores: Array) -> float:

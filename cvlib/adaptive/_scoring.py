@@ -46,11 +46,12 @@ def scored(
     estimate = infer(sums, ["h(θ)"], fixed=np.ones(1), check_tails=unknown, check_means=unknown)
     sampled = estimate.standard_error * estimate.standard_error * estimate.observations
     if exact_variance is not None and exact_variance > 3 * sampled:
-        doubt = (
+        note = (
             "Most of the remaining variance lies in outcomes that the sample missed, so the "
-            "interval was widened to the exact variance. Run longer to see those outcomes."
+            "interval was widened to the exact variance."
         )
         error = (exact_variance / estimate.observations) ** 0.5
-        estimate = replace(estimate, standard_error=error, warnings=(*estimate.warnings, doubt))
+        notes = (*estimate.notes, note)
+        estimate = replace(estimate, standard_error=error, skewness=0.0, notes=notes)
     warnings = (*doubts, *estimate.warnings)
     return parts(estimate, theta=theta, sample_variance=sampled, warnings=warnings)

@@ -11,11 +11,16 @@ variance is that of the paired average of x times
     (1 − 2αρ² + α²ρ²)/(1 − p) + α²ρ²r²/p.
 
 Its least value is below 1 exactly when r² < ρ².
+
+For several cheap models at once, `allocate` and `multifidelity` use the best linear unbiased
+estimator of Schaden and Ullmann (2020).
 """
 
+from cvlib.quasi._allocate import allocate
 from cvlib.quasi._dynamic import dynamic
+from cvlib.quasi._multifidelity import multifidelity
 from cvlib.quasi._program import LinearProgram
 from cvlib.quasi._static import optimal_split
 from cvlib.quasi._surrogates import NearestPoint
 
-__all__ = ["LinearProgram", "NearestPoint", "dynamic", "optimal_split"]
+__all__ = ["LinearProgram", "NearestPoint", "allocate", "dynamic", "multifidelity", "optimal_split"]

@@ -1,7 +1,7 @@
 """What the three simulations' draws so far say: how to share the work, and the estimate."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,14 +9,16 @@ import pandas as pd
 
 from cvlib._dependence import dependence
 from cvlib._estimate import Estimate
-from cvlib._inference import NEVER_VARIED, few_carriers, lucky_fit
+from cvlib._inference import NEVER_VARIED, infer, mismatch, welch
+from cvlib._tails import Shape
+from cvlib._trace import Trace
 from cvlib._types import EPSILON, Array
-from cvlib.quasi._static import Split, mismatch, optimal_split, welch
+from cvlib.quasi._static import Split, optimal_split
 from cvlib.quasi._tally import Tally
 
 NAMES = ("direct", "paired", "auxiliary")
 _TRUSTED_CARRIERS = 30
-_FEWEST_DRAWS = 50
+_FEWEST_TO_CHOOSE = 50
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -129,8 +131,11 @@ class Evidence:
         weight = direct.spent / spent
         if weighting == "variance" and direct.count and (both := math.hypot(direct_error, *errors)):
             weight = (math.hypot(*errors) / both) ** 2
+        fit = self._paired_fit(coefficient)
+        if fit.degrees_of_freedom < fit.blocks - 2:  # the jackknife found the textbook error short
+            errors[0] = max(errors[0], fit.standard_error)
         terms = [weight * direct_error, *((1 - weight) * error for error in errors)]
-        freedoms = [direct.count - 1, paired.count - 2, paired.count - 1, auxiliary.count - 1]
+        freedoms = [direct.count - 1, fit.degrees_of_freedom, paired.count - 1, auxiliary.count - 1]
         error, count = math.hypot(*terms), direct.count + paired.count
         direct_mean = direct.mean() if direct.count else 0.0
         plain_error = math.hypot(
@@ -140,6 +145,7 @@ class Evidence:
             (direct, self.direct_spread) if direct.count else (paired, self.paired_spread)
         )
         gain = spread / error if error else 1.0
+        pulls = self._pulls(weight, coefficient)
         return DynamicEstimate(
             value=controlled + weight * (direct_mean - controlled),
             standard_error=error,
@@ -147,10 +153,12 @@ class Evidence:
             plain_standard_error=plain_error / count,
             coefficients=np.array([coefficient]),
             degrees_of_freedom=welch(terms, freedoms),
+            skewness=Shape.of(*pulls).skewness,
+            _trace=Trace.of(pulls, self._pulls(direct.count / count, 0.0)[:2]),
             observations=count,
             blocks=count,
             notes=() if paired.spread(1) else ("The control never varied, so it was not used.",),
-            warnings=tuple(self._doubts(weight)),
+            warnings=tuple(self._doubts(weight, fit)),
             speedup=gain * gain * rival.cost / spent,
             r2=self.r2,
             rho2=self.rho2,
@@ -159,6 +167,22 @@ class Evidence:
             spent=spent,
             history=history,
         )
+
+    def _paired_fit(self, coefficient: float) -> Estimate:
+        """The regression of x on y, read where the estimate reads it."""
+        paired = self.paired
+        shift = coefficient / paired.slope * self._control_means()[0] if paired.slope else 0.0
+        sums = paired.pile.block_sums(paired.origin)
+        x, y = sums.columns
+        centred = y - paired.pile.sums[:, -1] * (y.sum() / paired.count - shift)
+        sums = replace(sums, columns=[x, centred])
+        return infer(sums, check_means=False, check_dependence=False)
+
+    def _pulls(self, weight: float, coefficient: float) -> list[Array]:
+        """What each simulation's blocks add to the estimate's error."""
+        rest = 1 - weight
+        weights = [weight], [rest, -rest * coefficient], [rest * coefficient]
+        return [tally.pile.pulls(w) for tally, w in zip(self.tallies, weights, strict=True)]
 
     def _control_means(self) -> tuple[float, float, float]:
         """The gap between the two means of y, and the standard error of each."""
@@ -182,21 +206,19 @@ class Evidence:
         ]
         return coefficient, paired.mean() - coefficient * gap, errors
 
-    def _doubts(self, weight: float) -> list[str]:
+    def _doubts(self, weight: float, paired_fit: Estimate) -> list[str]:
         direct, paired = self.direct, self.paired
         if not self.paired_spread:
             return [NEVER_VARIED]
-        main, doubts = direct if weight > 0.5 else paired, []
-        if main.count < _FEWEST_DRAWS:
+        fit = paired_fit
+        if weight > 0.5 and direct.count > 1:
+            fit = infer(direct.pile.block_sums(direct.origin), check_dependence=False)
+        doubts = list(fit.warnings)
+        if direct.count and not doubts and fit.observations < _FEWEST_TO_CHOOSE:
             doubts.append(
-                f"Too few draws: the estimate rests on {main.count}, so the interval holds only "
-                "for normal data. Raise the budget."
+                f"Too few draws: the estimate rests on {fit.observations}, which also chose "
+                "between the simulations, so it may be biased. Raise the budget."
             )
-        elif main is paired and paired.residual <= 1e-12 * paired.spread():
-            doubts += lucky_fit(paired.head[:, 0])
-        else:
-            carriers = min(main.carriers(), main.carriers(residual=True))
-            doubts += few_carriers(max(carriers, 1.0), main.count)
         x, y = paired.head.T
         heads = [x, direct.head[:, 0], self.auxiliary.head[:, 0]]
         if dependence(

@@ -14,11 +14,12 @@ from numpy.typing import ArrayLike
 from tqdm import tqdm
 
 from cvlib._arguments import function, one_of, real_number, whole_number
-from cvlib._estimate import announced
+from cvlib._estimate import announced, keeping_partial
 from cvlib._inputs import read_vector
 from cvlib._labels import aligned, as_pandas, check_same_rows, index_of
 from cvlib._parallel import check_executor, ordered_map, progress_bar, seeds
 from cvlib._types import Array, Seed, Simulation
+from cvlib.quasi._allocate import MOST_DRAWS, check_draws
 from cvlib.quasi._clock import Clock
 from cvlib.quasi._combine import NAMES, DynamicEstimate, Evidence
 from cvlib.quasi._tally import Tally
@@ -26,7 +27,6 @@ from cvlib.quasi._tally import Tally
 _Given = Simulation[object] | None
 
 _FIRST_DRAWS = (2, 3, 2)  # the fewest that give each simulation a variance
-_MOST_DRAWS = 1e12
 _LONGEST_CALL = 0.25  # seconds: keeps the progress bar and Ctrl-C alive
 
 
@@ -126,17 +126,12 @@ def dynamic(
     with progress_bar(budget, "s" if costs is None else "units", progress) as bar:
         chunk = whole_number(chunk, "chunk")
         run = _Run(simulations, declared, budget, chunk, seeds(rng), executor, bar, evidence)
-        try:
+        with keeping_partial(lambda: run.estimate(weighting) if run.begun else None):
             run.begin()
             present = np.array([simulation is not None for simulation in simulations])
             run.segment(present / present.sum() * budget / segments)
             for i in range(1, segments):
                 run.segment(run.evidence.shares(scale * i**-power, epsilon) * budget / segments)
-        except BaseException as error:
-            error.partial_estimate = run.estimate(weighting) if run.begun else None  # type: ignore[attr-defined]
-            if run.begun:
-                error.add_note("The estimate so far is in this exception's `partial_estimate`.")
-            raise
     return announced(run.estimate(weighting))
 
 
@@ -183,7 +178,7 @@ class _Run:
         for index, tally in enumerate(self.evidence.tallies):
             if tally.count:
                 credit = min(self._allowed[index] - tally.spent, left)
-                count = max(0, math.floor(min(credit / tally.cost, _MOST_DRAWS) + 1e-9))
+                count = max(0, math.floor(min(credit / tally.cost, MOST_DRAWS) + 1e-9))
                 if self.costs is None:
                     # A measured cost is trusted only so far, and a tiny call is all overhead.
                     worthwhile = credit >= 0.002 * self._allowed[index]
@@ -261,8 +256,7 @@ def _read_costs(costs: Any, simulations: list[_Given], budget: float) -> Array:
         values[index] = real_number(cost, f"the cost of {NAMES[index]} in costs", above=0)
     if (least := float(values @ _FIRST_DRAWS)) > budget:
         raise ValueError(f"budget is {budget:g}, but the first few draws cost {least:g}. Raise it.")
-    if budget / values[used].min() > _MOST_DRAWS:
-        raise ValueError(f"budget buys more than the limit of {_MOST_DRAWS:g} draws. Lower it.")
+    check_draws(budget, values[used])
     return values
 
 

@@ -1,26 +1,24 @@
 """The best fixed split of the work, and the estimate from samples already in hand."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import stdtr
 
 from cvlib._arguments import listing
 from cvlib._blocks import cut
 from cvlib._dependence import dependence
 from cvlib._estimate import Estimate, announced
-from cvlib._inference import announce_dropped, infer
+from cvlib._inference import announce_dropped, infer, mismatch, welch
 from cvlib._inputs import Table, as_array, check_paired, read_column, read_table
 from cvlib._labels import check_same_rows, index_of, order_of, spelling
 from cvlib._regression import lengths
 from cvlib._sums import BlockSums
+from cvlib._tails import Shape
+from cvlib._trace import Trace
 from cvlib._types import Array, Columns
-
-_MISMATCH_LEVEL = 1e-5
 
 
 class Split(NamedTuple):
@@ -161,7 +159,17 @@ def quasi_control_variates(x: ArrayLike, y: Columns, y_alone: Columns) -> Estima
         gap, unit = a.mean() - b.mean(), spread * math.sqrt(1 / n + 1 / m)
         doubts += mismatch(gap, unit, n + m - 2, f"control {label} in y and in y_alone")
     coefficients = paired.named(fit.coefficients * m / (n + m))
-    widened = replace(fit, standard_error=error, degrees_of_freedom=freedom)
+    share = m / (n + m)
+    own = target.columns[0] - fit.plain_value - share * (explained[:n] - explained[:n].mean())
+    pulls = [own / n, share * (explained[n:] - explained[n:].mean()) / m]
+    trace = Trace.of(pulls, [(target.columns[0] - fit.plain_value) / n])
+    widened = replace(
+        fit,
+        standard_error=error,
+        degrees_of_freedom=freedom,
+        skewness=Shape.of(*pulls).skewness,
+        _trace=trace,
+    )
     return announced(replace(widened, coefficients=coefficients, warnings=tuple(doubts)))
 
 
@@ -204,20 +212,3 @@ def _matching(alone: Table, paired: Table) -> Array:
             f"y has the columns {listing(paired.names)} but y_alone has {listing(alone.names)}."
         )
     return alone.matrix()[:, order_of(alone.names, paired.names, "y_alone", "control")]
-
-
-def welch(errors: Sequence[float], freedoms: Sequence[float]) -> float:
-    """The degrees of freedom of a sum of independent terms with these standard errors."""
-    shares = (np.asarray(errors) / (math.hypot(*errors) or 1.0)) ** 2
-    spread = float(np.sum(shares**2 / np.maximum(freedoms, 1)))
-    return 1 / spread if spread else float(max(freedoms))
-
-
-def mismatch(gap: float, error: float, freedom: float, what: str) -> list[str]:
-    """Doubt two means that should agree."""
-    if not error or 2 * stdtr(max(freedom, 1), -abs(gap) / error) >= _MISMATCH_LEVEL:
-        return []
-    return [
-        f"The means of {what} are {abs(gap) / error:.1f} standard errors apart, so the estimate "
-        "may be biased. Check that both come from the same model."
-    ]

@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from cvlib._pile import Pile
 from cvlib._regression import lengths, triangular
 from cvlib._types import EPSILON, Array
 
@@ -18,8 +19,9 @@ class Tally:
 
     factor: Array  # R of the rows (1, draws − origin)
     origin: Array
-    tails: Array  # the 2-norms of e and of e², for the first column and for its residual
+    tails: Array  # the 2-norms of e and of e², for the first column's deviations e
     head: Array  # the first draws
+    pile: Pile  # of draws − origin
     count: int = 0
     spent: float = 0.0
     timed: tuple[int, float] = (0, 0.0)  # draws and work, less the first call's
@@ -29,8 +31,9 @@ class Tally:
         return cls(
             np.zeros((columns + 1,) * 2),
             np.zeros(columns),
-            np.zeros((2, 2)),
+            np.zeros(2),
             np.empty((0, columns)),
+            Pile.empty(columns, _HEAD),
         )
 
     def including(self, draws: Array) -> Self:
@@ -38,13 +41,14 @@ class Tally:
         rows = np.column_stack([np.ones(len(draws)), draws - origin])
         head = self.head if self.count >= _HEAD else np.vstack([self.head, draws[:_HEAD]])
         factor, count = triangular(self.factor, rows), self.count + len(draws)
-        grown = replace(self, factor=factor, origin=origin, head=head, count=count)
-        centred = rows[:, 1:] - factor[0, 1:] / factor[0, 0]
-        errors = np.array([centred[:, 0], centred[:, 0] - grown.slope * centred[:, -1]])
-        size = np.abs(errors).max(axis=1, keepdims=True)
-        squares = (errors / np.where(size, size, 1.0)) ** 2
-        norms = np.sqrt([squares.sum(axis=1), (squares * squares).sum(axis=1)])
-        return replace(grown, tails=np.hypot(self.tails, norms * [size[:, 0], size[:, 0] ** 2]))
+        errors = rows[:, 1] - factor[0, 1] / factor[0, 0]
+        size = np.abs(errors).max() or 1.0
+        squares = (errors / size) ** 2
+        tails = np.hypot(self.tails, np.sqrt([squares.sum(), squares @ squares]) * [size, size**2])
+        pile = self.pile.including(rows[:, 1:])
+        return replace(
+            self, factor=factor, origin=origin, tails=tails, head=head, pile=pile, count=count
+        )
 
     def charged(self, draws: int, work: float) -> Self:
         """After the latest `draws` took `work`."""
@@ -84,7 +88,7 @@ class Tally:
         left = lengths(self.factor[1:, 1] - slope * self.factor[1:, 2])
         return float(left) / math.sqrt(self.count - 2)
 
-    def carriers(self, *, residual: bool = False) -> float:
+    def carriers(self) -> float:
         """How many draws, in effect, carry the variance: (Σe²)²/Σe⁴."""
-        length, of_squares = self.tails[:, int(residual)]
+        length, of_squares = self.tails
         return float((length * length / of_squares) ** 2) if of_squares else 0.0

@@ -163,11 +163,11 @@ def intervals(controlled: Sequence[Estimate], direct: Sequence[Estimate], truth:
         (-0.15, direct, "direct simulation", ORANGE, "s"),
         (0.15, controlled, "with the quasi control", BLUE, "o"),
     ]:
-        values, ends = np.transpose([(e.value, e.confidence_interval().high) for e in estimates])
+        values, low, high = np.transpose([(e.value, *e.confidence_interval()) for e in estimates])
         axes.errorbar(
             np.arange(1, len(values) + 1) + shift,
             values,
-            ends - values,
+            [values - low, high - values],
             fmt=marker,
             color=colour,
             label=label,

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from replication.figures import (
     BLACK,
     BLUE,
+    GREY,
     Picture,
     canvas,
     draw_running_means,
@@ -20,7 +21,7 @@ from replication.figures import (
 from replication.heidelberger1977 import tables
 from replication.heidelberger1977.experiments.exact import Home, Ratios
 from replication.heidelberger1977.experiments.readings import Arithmetic
-from replication.heidelberger1977.experiments.simulations import Simulation
+from replication.heidelberger1977.experiments.simulations import SHORT_RUNS, Coverage, Simulation
 from replication.heidelberger1977.model import RHOS
 from replication.heidelberger1977.verdicts import NUMBERS, UNIT, printed_values
 
@@ -151,3 +152,17 @@ def uniformised(methods: Sequence[Ratios]) -> Picture:
         with_legend(figure),
         "The paper's two methods, and powers of the uniformised matrix.",
     )
+
+
+def short_runs(rows: Sequence[Coverage]) -> Picture:
+    frame = pd.DataFrame(rows)
+    figure, (covers, warns) = canvas(2)
+    labels = {"skewed": "cvlib's interval", "symmetric": "value ± t × standard error"}
+    for index, (column, label) in enumerate(labels.items()):
+        covers.plot(frame.cycles, frame[column], label=label, **series_style(index))
+    covers.axhline(0.95, color=GREY, linestyle="--", label="95%")
+    warns.plot(frame.cycles, frame.warned, label="cvlib's warning", **series_style(2))
+    covers.set(xscale="log", xlabel="cycles", ylabel="share that hold the true mean")
+    warns.set(xscale="log", xlabel="cycles", ylabel="share that warn")
+    caption = f"95% intervals at ρ = 0.5 with three controls, from {SHORT_RUNS} runs a length."
+    return Picture("short_runs", with_legend(figure), caption)

@@ -28,13 +28,13 @@ def test_matches_ordinary_least_squares(rng, n):
     assert estimate.standard_error == pytest.approx(error, rel=1e-10)
     assert estimate.variance_reduction == pytest.approx((stats.sem(x) / error) ** 2)
     assert estimate.confidence_interval(0.9) == pytest.approx(
-        stats.t.interval(0.9, n - 3, value, error)
+        stats.t.interval(0.9, n - 3, value, error), abs=10 * error / n
     )
 
 
 @pytest.mark.filterwarnings("ignore::cvlib.ReliabilityWarning")
-def test_without_controls_is_the_t_interval(rng):
-    x = rng.normal(size=25)
+def test_a_symmetric_sample_without_controls_gets_the_t_interval(rng):
+    x = rng.permutation(3 + np.outer([1, -1], rng.normal(size=12)).ravel())
     expected = stats.ttest_1samp(x, 0).confidence_interval()
     assert cvlib.control_variates(x).confidence_interval() == pytest.approx(expected)
 
@@ -185,7 +185,7 @@ def test_estimate_prints_converts_and_plans(rng):
     assert "&lt;b&gt;noise" in estimate._repr_html_()
     assert "<b>" not in estimate._repr_html_()
     assert pd.DataFrame([estimate.to_row()]).high[0] == high
-    assert estimate.runs_needed((high - low) / 4) == pytest.approx(1200, abs=1)
+    assert estimate.runs_needed((high - low) / 4) == pytest.approx(1200, rel=0.01)
     assert estimate.runs_needed(10) == 0
     with pytest.raises(ValueError, match="level must be below 1"):
         estimate.confidence_interval(95)

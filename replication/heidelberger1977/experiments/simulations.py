@@ -1,6 +1,7 @@
 """Regenerative simulations of the queue, and sweeps that start from a pilot run."""
 
 from concurrent.futures import Executor
+from dataclasses import replace
 from functools import partial
 from itertools import product
 from typing import Any, NamedTuple
@@ -13,6 +14,7 @@ from replication.heidelberger1977.model import cost_until_empty, queue
 from replication.heidelberger1977.parameters import Parameters
 
 PILOT_CYCLES, PILOTS = 1000, 100
+SHORT_CYCLES, SHORT_RUNS = (100, 300, 1000, 3000, 10_000), 300
 
 
 class Cell(NamedTuple):
@@ -56,6 +58,32 @@ def _run(
     chain: cvlib.MarkovChain, f: Any, cycles: int, k: int, method: str, rng: np.random.Generator
 ) -> cvlib.Estimate:
     return cvlib.steady_state(chain, f, cycles=cycles, k=k, method=method, return_state=0, rng=rng)
+
+
+class Coverage(NamedTuple):
+    """Shares of the reruns of one length."""
+
+    cycles: int
+    symmetric: float  # value ± t × standard error holds the truth
+    skewed: float  # cvlib's interval holds it
+    warned: float
+
+
+def short_runs(rng: np.random.Generator, *, executor: Executor | None = None) -> list[Coverage]:
+    """On the paper's queue at ρ = 0.5, with three multiple estimates."""
+    chain, f = queue(0.5, 14)
+    rows, truth = [], chain.mean(f)
+
+    def holds(estimate: cvlib.Estimate) -> bool:
+        low, high = estimate.confidence_interval()
+        return low <= truth <= high
+
+    for cycles in SHORT_CYCLES:
+        run = partial(_run, chain, f, cycles, 3, "multiple")
+        estimates = cvlib.rerun(run, SHORT_RUNS, rng=rng, warn=False, executor=executor)
+        outcomes = [(holds(replace(e, skewness=0)), holds(e), bool(e.warnings)) for e in estimates]
+        rows.append(Coverage(cycles, *np.mean(outcomes, axis=0)))
+    return rows
 
 
 class Starts(NamedTuple):

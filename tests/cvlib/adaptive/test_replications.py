@@ -240,7 +240,7 @@ def test_variance_in_unvisited_states_widens_the_interval(start):
     estimates = rerun(
         lambda rng: sample_average(control.sample, control, [1, 1], rng=rng), 20, rng=1, warn=False
     )
-    assert any("widened" in warning for e in estimates for warning in e.warnings)
+    assert any("widened" in note for e in estimates for note in e.notes)
     for estimate in estimates:
         assert_close_to(estimate, control.exact_mean)
 
