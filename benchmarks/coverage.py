@@ -62,7 +62,7 @@ def draw(table: pd.DataFrame, path: Path) -> None:
     labels = {False: "other problems", True: "problems that set the rules, on other seeds"}
     for index, (tuned, label) in enumerate(labels.items()):
         part = 100 * table.loc[table["tuned on"] == tuned, ["covers", "warns"]]
-        style = figures.series_style(index) | {"linestyle": "none", "alpha": 0.75}
+        style: dict[str, Any] = figures.series_style(index) | {"linestyle": "none", "alpha": 0.75}
         axes.plot(part.covers.clip(lower=70), part.warns, label=label, **style)
     axes.axvline(95, color=figures.GREY, linestyle="--", linewidth=1)
     axes.set(xlabel="runs whose 95% interval holds the truth, %", ylabel="runs that warn, %")
@@ -82,7 +82,7 @@ def main() -> None:
         parser.error(f"no case's name contains {options.only!r}")
     with ProcessPoolExecutor() as pool:
         rows = [
-            measure(*row, options.runs, options.seed, pool) for row in tqdm(chosen, disable=None)
+            measure(c, n, options.runs, options.seed, pool) for c, n in tqdm(chosen, disable=None)
         ]
     table = pd.DataFrame(rows).round(3)
     print(table.to_string(index=False))

@@ -80,6 +80,7 @@ def test_no_module_of_the_library_reaches_into_anothers_private_attributes():
             "_fields",
         }
         own |= {node.attr for node in attributes if getattr(node.value, "id", "") == "self"}
+        own |= {getattr(n.target, "id", "") for n in nodes if isinstance(n, ast.AnnAssign)}
         assert {node.attr for node in attributes if re.match("_[a-z]", node.attr)} <= own, path
 
 

@@ -80,7 +80,8 @@ class Models(NamedTuple):
 
     def redundant(self, names: Sequence[Hashable]) -> dict[int, str]:
         """Constant models, and those that repeat one that costs no more."""
-        found, kept = {}, []
+        found: dict[int, str] = {}
+        kept: list[int] = []
         for j in np.argsort(self.costs, kind="stable").tolist():
             twins = [i for i in kept if 1 - abs(self.correlation[i, j]) < _DUPLICATE]
             if j and not self.spreads[j]:

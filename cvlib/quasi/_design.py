@@ -6,6 +6,7 @@ done on square roots of the I, and in units of each model's standard deviation.
 """
 
 import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import partial
 from itertools import combinations
@@ -112,7 +113,24 @@ def whole_draws(
     used = sorted({*np.flatnonzero(draws).tolist(), design.groups.index((0,))})
     design = Design(correlation, [design.groups[j] for j in used])
     whole = _rounded(design, draws[used].clip(min=1e-9), prices[used], budget, least)
-    return {g: int(n) for g, n in zip(design.groups, whole, strict=True) if n}, bound
+    found = {g: int(n) for g, n in zip(design.groups, whole, strict=True) if n}
+    score = _score(design, whole)
+    # The search stops just short of the best, which can leave a useless model a few draws.
+    for model in sorted({j for group in found for j in group} - {0}):
+        if fewer := without(found, model):
+            design, prices = Design(correlation, list(fewer)), np.array([costs[g] for g in fewer])
+            whole = _topped_up(design, np.array([*fewer.values()], float), prices, budget, least)
+            if (trial := _score(design, whole)) <= score * (1 + _CLUTTER):
+                found, score = {g: int(n) for g, n in zip(fewer, whole, strict=True) if n}, trial
+    return found, bound
+
+
+def without(draws: Mapping[Group, int], model: int) -> dict[Group, int]:
+    """The same inputs, with one model not run on them."""
+    left: Counter[Group] = Counter()
+    for group, count in draws.items():
+        left[tuple(j for j in group if j != model)] += count
+    return {group: count for group, count in left.items() if group}
 
 
 def _rounded(design: Design, draws: Array, costs: Array, budget: float, least: int) -> Array:

@@ -1,7 +1,6 @@
 """The values that groups of models have given so far, and the estimate that they make."""
 
 import math
-from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -19,7 +18,7 @@ from cvlib._trace import Trace
 from cvlib._types import EPSILON, Array
 from cvlib.quasi._allocate import Models, dropping_notes
 from cvlib.quasi._clock import Clock
-from cvlib.quasi._design import Group
+from cvlib.quasi._design import Group, without
 
 _BLOCKS = 2048
 _WEIGHTY = 0.25  # of the variance: a group with less cannot spoil the interval unseen
@@ -159,13 +158,7 @@ class Ledger:
         )
 
     def _table(self, models: Models, counts: Mapping[Group, int]) -> pd.DataFrame:
-        def without(model: int) -> float:
-            left: Counter[Group] = Counter()
-            for group, count in counts.items():
-                left[tuple(j for j in group if j != model)] += count
-            return models.variance({group: n for group, n in left.items() if group})
-
-        others = np.array([without(j) for j in range(1, len(self.names))])
+        others = np.array([models.variance(without(counts, j)) for j in range(1, len(self.names))])
         columns = {
             "cost": models.costs,
             "draws": self._draws[:-1].astype(np.int64),

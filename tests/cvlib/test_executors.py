@@ -26,12 +26,25 @@ def power(executor, paired=POWER.paired, **options):
     )
 
 
+def uniform(n, rng):
+    return rng.random(n)
+
+
 def everything(executor):
     estimates = [
         power(executor),
         cvlib.steady_state(*queue(0.9, 14), steps=4e7, rng=1, executor=executor),
         cvlib.steady_state(*queue(0.9, 14), cycles=1e5, rng=1, executor=executor),
         Walk(3, 30, 10, 0.25).saa(10_000, np.random.default_rng(1), executor=executor),
+        cvlib.run_until(POWER.direct, relative=0.5, rng=1, executor=executor),
+        cvlib.quasi.multifidelity(
+            [np.exp, np.square, np.abs],
+            uniform,
+            budget=300,
+            costs=[1, 0.1, 0.01],
+            rng=1,
+            executor=executor,
+        ),
     ]
     draws = cvlib.rerun(np.random.Generator.random, 5, rng=1, executor=executor)
     return [estimate.to_row() for estimate in estimates], draws

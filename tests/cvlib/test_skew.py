@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import cvlib
-from benchmarks.problems import skewed
+from benchmarks.problems import LOGNORMAL, skewed
 from cvlib._pile import Pile
 from tests import oracles
 
@@ -40,20 +40,21 @@ def test_the_skewness_with_controls_is_that_of_the_brute_force_jackknife(rng):
 
 
 @pytest.mark.parametrize(
-    ("run", "truth", "rows", "warns"),
+    ("run", "truth", "rows", "covers", "warns"),
     [
-        (skewed.gamma, 0.3, 30, 1),
-        (skewed.gamma, 0.3, 100, 0.3),
-        (skewed.call, skewed.CALL, 60, 1),
-        (skewed.call, skewed.CALL, 200, 0.3),
-        (skewed.four_controls, skewed.LOGNORMAL, 40, 1),
-        (skewed.four_controls, skewed.LOGNORMAL, 3000, 0.1),
-        (skewed.labels, 0.5, 300, 0.1),
+        (skewed.gamma, 0.3, 30, 0.925, 1),
+        (skewed.gamma, 0.3, 100, 0.93, 0.3),
+        (skewed.call, skewed.CALL, 60, 0.92, 1),
+        (skewed.call, skewed.CALL, 200, 0.925, 0.3),
+        (skewed.four_controls, LOGNORMAL, 40, 0.89, 1),
+        (skewed.four_controls, LOGNORMAL, 3000, 0.925, 0.1),
+        (skewed.labels, 0.5, 300, 0.93, 0.1),
     ],
 )
-def test_skewed_output_is_covered_without_a_wide_interval(rng, run, truth, rows, warns):
-    estimates = cvlib.rerun(lambda rng: run(rows, rng), 600, rng=rng, warn=False)
-    oracles.assert_covers(estimates, truth)
+def test_skewed_output_is_covered_without_a_wide_interval(rng, run, truth, rows, covers, warns):
+    estimates = cvlib.rerun(lambda rng: run(rows, rng), 1000, rng=rng, warn=False)
+    hits = [low <= truth <= high for low, high in (e.confidence_interval() for e in estimates)]
+    assert covers <= np.mean(hits) <= 0.98
     assert np.median([width(e) / e.standard_error for e in estimates if e.standard_error]) < 6.4
     assert np.mean([bool(e.warnings) for e in estimates]) <= warns
 

@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import cvlib
+from benchmarks.problems import studies
+from tests.oracles import assert_covers
+
+
+@pytest.mark.parametrize("q", [0.05, 0.5, 0.9])
+def test_with_no_control_it_is_an_order_statistic_with_the_binomial_interval(rng, q):
+    x = rng.standard_exponential(2000)
+    estimate = cvlib.quantile(x, q)
+    assert estimate.value == np.quantile(x, q, method="inverted_cdf")
+    exact = stats.quantile_test(x, p=q).confidence_interval()
+    ranks = np.searchsorted(np.sort(x), [estimate.confidence_interval(), exact])
+    assert np.abs(ranks[0] - ranks[1]).max() <= 2
+
+
+def test_an_indicator_control_gives_the_stratified_quantile(rng):
+    z, noise = rng.standard_normal((2, 3000))
+    x, high = z + noise / 2, z > stats.norm.ppf(0.8)
+    weights = np.where(high, 0.2 / high.sum(), 0.8 / (~high).sum())
+    stratified = np.quantile(x, 0.77, weights=weights, method="inverted_cdf")
+    assert cvlib.quantile(x, 0.77, high, 0.2).value == stratified
+
+
+def test_durations_weight_the_rows(rng):
+    x, held = rng.random(3000), rng.standard_exponential(3000)
+    expected = np.quantile(x, 0.3, weights=held, method="inverted_cdf")
+    assert cvlib.quantile(x, 0.3, durations=held).value == expected
+
+
+def test_independent_rows_cover_and_the_controls_gain():
+    estimates = cvlib.rerun(lambda rng: studies.percentile(0.95, 2000, rng), 400, rng=1, warn=False)
+    assert_covers(estimates, np.exp(stats.norm.ppf(0.95)))
+    assert np.var([e.value for e in estimates]) < np.var([e.plain_value for e in estimates])
+
+
+def test_the_waits_of_one_queue_cover():
+    estimates = cvlib.rerun(lambda r: studies.queue_percentile(30_000, r), 150, rng=1, warn=False)
+    assert_covers(estimates, studies.wait_quantile(0.9))
+
+
+def test_a_count_gives_counts(rng):
+    estimate = cvlib.quantile(rng.poisson(3, 5000), 0.9)
+    assert estimate.confidence_interval() == (stats.poisson.ppf(0.9, 3),) * 2
+
+
+def test_a_quantile_beyond_the_sample_has_no_upper_end(rng):
+    with pytest.warns(cvlib.ReliabilityWarning):
+        estimate = cvlib.quantile(rng.random(100), 0.999)
+    assert estimate.confidence_interval().high == np.inf
+    assert "inf" in repr(estimate)
+
+
+@pytest.mark.parametrize("q", [0, 1, 90, -0.1, np.nan, "0.9"])
+def test_a_level_outside_the_unit_interval_is_refused(q):
+    with pytest.raises(ValueError, match="q must"):
+        cvlib.quantile(np.arange(100.0), q)
