@@ -8,12 +8,14 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", CVLIB_PROGRESS=
 
 
 def main() -> None:
-    from benchmarks import networks, quasi, speed
+    from benchmarks import many_models, networks, quasi, speed
 
     parts = {
         "scale": speed.scale,
         "speed": speed.ratios,
         "quasi": quasi.speedups,
+        "solute": many_models.solute,
+        "monomials": many_models.against_mxmcpy,
         "networks": networks.gains,
     }
     parser = argparse.ArgumentParser(description=__doc__)

@@ -13,7 +13,7 @@ import pandas as pd
 
 import cvlib
 from benchmarks.timing import best_times
-from replication.emsermann_simon2002.model import applications
+from replication.emsermann_simon2002.model import applications, transport
 
 RATING, SECONDS, RUNS = 0.6, 1.0, 7
 
@@ -30,6 +30,14 @@ def _seeded(simulation: Any, n: int) -> None:
     simulation(n, np.random.default_rng(1))
 
 
+def grid_microseconds() -> list[float]:
+    def solve(grid: transport.Solver) -> None:
+        grid(transport.draw(2048, np.random.default_rng(1)))
+
+    times = best_times(*(partial(solve, grid) for grid in applications.GRIDS.values()), rounds=9)
+    return [float(f"{1e6 * t / 2048:.3g}") for t in times]
+
+
 def declare() -> None:
     lines = [
         "# CPU microseconds for one draw, written by `python -m benchmarks.quasi --declare`.",
@@ -38,6 +46,7 @@ def declare() -> None:
     for application in applications.everything(RATING):
         timed = microseconds(application, np.random.default_rng(1))
         lines += ["", f'["{application.name}"]', *(f"{k} = {v}" for k, v in timed.items())]
+    lines += ["", '["solute, grids"]', f"each = {grid_microseconds()}"]
     applications.COSTS.write_text("\n".join(lines) + "\n", "utf-8")
 
 

@@ -91,15 +91,15 @@ class Design:
         return draws * budget, bound / budget
 
     def fewest_groups(self, draws: Array, costs: Array) -> Array:
-        """Draws of the same variance and cost in few groups, by Carathéodory's theorem."""
-        from scipy.optimize import nnls  # the optimisers load on first use
+        """The cheapest draws with the same (Σ n·I)⁻¹e₁, which need only a group for each model."""
+        from scipy.optimize import linprog  # the optimisers load on first use
 
         variance, image, inverse = self._solved(draws)
-        weights = self._per_draw(image) @ inverse / math.sqrt(variance)
-        noise = np.bincount(self._owner, image * image) / variance
-        terms = np.column_stack([weights, noise, costs / (draws @ costs)]).T
-        sizes = np.linalg.norm(terms, axis=0)
-        return nnls(terms / sizes, terms @ draws, maxiter=100 * len(draws))[0] / sizes
+        cost = draws @ costs
+        terms = (self._per_draw(image) @ inverse).T * (cost / math.sqrt(variance)) / costs
+        goal = terms @ (draws * costs / cost)
+        shares = linprog(np.ones(len(costs)), A_eq=terms, b_eq=goal, method="highs-ds").x
+        return draws if shares is None else shares.clip(min=0) * cost / costs / shares.sum()
 
 
 def whole_draws(

@@ -13,6 +13,7 @@ from replication.emsermann_simon2002.experiments.applications import (
     Surrogate,
 )
 from replication.emsermann_simon2002.experiments.dynamic import WEIGHTINGS, Estimators
+from replication.emsermann_simon2002.experiments.many_models import BUDGET, RERUNS, Together
 from replication.emsermann_simon2002.experiments.static import Searches, Speedup
 from replication.emsermann_simon2002.verdicts.applications import SIGNIFICANT
 from replication.study import Table
@@ -76,6 +77,16 @@ def checks(rows: Sequence[Check]) -> Table:
         "its_error": lambda value: error(value) if value else "exact",
     }
     return Table("checks", "Each answer beside an independent route", pd.DataFrame(rows), formats)
+
+
+def many_models(result: Together) -> Table:
+    rows = [*result.alone, ("all together", np.nan, np.nan, np.median(result.speedups))]
+    frame = pd.DataFrame(rows, columns=["model", "cost", "ρ²", "speedup"])
+    caption = (
+        f"Each cheap model at its best split, and the median of {RERUNS} whole runs with all of "
+        f"them, on a budget of {BUDGET:,} fine solves"
+    )
+    return Table("many_models", caption, frame, {"cost": ".2g", "ρ²": ".4f", "speedup": ".1f"})
 
 
 def speedups(rows: Sequence[Speedup]) -> Table:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, get_origin
 
 import cvlib
+from replication import figures
 from replication.claims import summary, tally
 from replication.papers import PACKAGE, Paper, all_papers
 from replication.site.report import WORDS, counts, headings
@@ -106,7 +107,8 @@ def _reference() -> Iterator[dict[str, Any]]:
         }
     returned: list[Any] = [
         cvlib.multiple_estimates, cvlib.adaptive.tune, cvlib.adaptive.sample_average,
-        cvlib.adaptive.stochastic_approximation, cvlib.quasi.dynamic,
+        cvlib.adaptive.stochastic_approximation, cvlib.quasi.dynamic, cvlib.joint_estimates,
+        cvlib.quantile, cvlib.run_until, cvlib.quasi.allocate, cvlib.quasi.multifidelity,
     ]  # fmt: skip
     annotations = [inspect.signature(function).return_annotation for function in returned]
     kinds = [get_origin(annotation) or annotation for annotation in annotations]
@@ -143,6 +145,8 @@ def _constructed(kind: type) -> bool:
         "Tuning",
         "Choice",
         "Moments",
+        "Allocation",
+        "JointEstimates",
     )
 
 
@@ -165,6 +169,16 @@ def _text(item: Any) -> str:
     return "\n\n".join(parts)
 
 
+def convergence_picture() -> bytes:
+    """The figure that the first example of methods.md draws."""
+    text = (ROOT / "docs/methods.md").read_text("utf-8")
+    names: dict[str, Any] = {"print": lambda *_: None}
+    exec(text.partition("```python\n")[2].partition("```")[0], names)
+    names["figure"].set(layout_engine="constrained", size_inches=(7, 3.5))
+    return figures.render(names["figure"], "png")
+
+
 if __name__ == "__main__":
     for path, content in pages().items():
         path.write_text(content, "utf-8")
+    (ROOT / "docs/convergence.png").write_bytes(convergence_picture())

@@ -18,6 +18,7 @@ Function = Callable[[np.ndarray], np.ndarray]
 COSTS = Path(__file__).with_name("costs.toml")
 TIMED_SIZES = (20, 200)  # the values of M at which the benchmark times a surrogate
 LAYERS = (1, 2, 4, 8, 16)
+GRIDS = {f"{cells} cells": transport.Solver(cells, cells // 8) for cells in (256, 64, 32, 16)}
 
 
 @dataclass(frozen=True)
@@ -106,6 +107,11 @@ def solute() -> list[Application]:
     ]
 
 
+def solute_models(points: np.ndarray) -> dict[str, Function]:
+    """The fine grid, the coarser ones, and both surrogates on these points."""
+    return GRIDS | {a.name.partition(", ")[2]: a.surrogate(points) for a in solute()[:2]}
+
+
 def everything(rating: float) -> list[Application | Network]:
     return [*map(rod, LAYERS), *power_system(rating), *solute(), Network()]
 
@@ -123,3 +129,10 @@ def costs(name: str, representatives: int) -> tuple[float, float, float]:
     direct, auxiliary = timed["direct"], max(low + extra, low / 4)
     # Timing noise must not make a pair look cheaper than its first half.
     return 1.0, max(timed["paired"] + extra, direct) / direct, auxiliary / direct
+
+
+def solute_costs(representatives: int) -> list[float]:
+    """Of each of `solute_models`, with the drawing of its input. The first is 1."""
+    grids = _timings()["solute, grids"]["each"]
+    nearest = [costs(application.name, representatives)[2] for application in solute()[:2]]
+    return [*(time / grids[0] for time in grids), *nearest]

@@ -38,6 +38,14 @@ def test_it_is_unbiased_within_budget_and_within_a_percent_of_its_bound(seed, co
     assert allocation.bound <= variance * (1 + 1e-6) <= 1.01 * allocation.bound
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_a_change_in_the_last_bits_changes_no_draw(seed):
+    rng = np.random.default_rng(seed)
+    values = rng.random(60) ** np.arange(5, 0, -1)[:, None] + 0.01 * rng.random((5, 60))
+    nudged = values * (1 + 1e-15 * rng.standard_normal(values.shape))
+    assert allocate(np.cov(values), COSTS, 950).draws == allocate(np.cov(nudged), COSTS, 950).draws
+
+
 def test_no_whole_numbers_of_draws_beat_the_bound():
     covariance, costs = monomials(2), [1, 0.25]
     alone, cheap, both = (information(covariance, group) for group in [(0,), (1,), (0, 1)])
