@@ -1,4 +1,4 @@
-"""`make bench`: the figures of docs/performance.md, in about five minutes."""
+"""`make bench`: the figures of docs/performance.md, in about twenty minutes."""
 
 import argparse
 import os
@@ -17,6 +17,7 @@ def main() -> None:
         "solute": many_models.solute,
         "monomials": many_models.against_mxmcpy,
         "networks": networks.gains,
+        "threads": networks.threads,
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"some of {', '.join(parts)}; all by default")

@@ -1,27 +1,40 @@
-"""Queueing networks too large to list: what the controls gain, per step and per CPU second."""
+"""Queueing networks too large to list: mean squared error × CPU time, against loops by hand."""
 
 import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 import cvlib
+from benchmarks import by_hand
+from benchmarks.by_hand import LOAD
+from benchmarks.timing import best_times
 
-LOAD, STATIONS = 0.9, 5
-STEPS, RUNS = 2_000_000, 60
-_LINE = np.eye(STATIONS + 1, STATIONS, dtype=np.int64) - np.eye(
-    STATIONS + 1, STATIONS, -1, np.int64
-)
-_REENTRANT = _LINE[:4, :3].copy()
+Moves = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+RUNS, RUNS_BY_HAND = 100, 400
 
 
-def tandem(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Five single servers in line, each at load 0.9."""
-    rates = np.empty(STATIONS + 1)
-    rates[0] = LOAD
-    for station in range(STATIONS):
-        rates[station + 1] = x[station] > 0
-    return _LINE, rates
+def line(stations: int) -> Moves:
+    """Single servers in line, each at load 0.9."""
+    changes = np.eye(stations + 1, stations, dtype=np.int64)
+    changes -= np.eye(stations + 1, stations, -1, np.int64)
+
+    def moves(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        rates = np.empty(stations + 1)
+        rates[0] = LOAD
+        for station in range(stations):
+            rates[station + 1] = x[station] > 0
+        return changes, rates
+
+    return moves
+
+
+tandem = line(5)
+_REENTRANT = line(3)(np.zeros(3))[0]
 
 
 def priority(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -34,27 +47,87 @@ def population(x: np.ndarray) -> float:
     return x.sum()
 
 
+class Network(NamedTuple):
+    moves: Moves
+    dimension: int
+    by_hand: Callable[[int, np.random.Generator], float]
+    truth: float | None  # from the product form; without it, the error is the spread of reruns
+    trials: list[tuple[int, int | None]]  # steps and degree
+
+
+NETWORKS = {
+    "5 stations": Network(
+        tandem,
+        5,
+        partial(by_hand.line, 5),
+        45,
+        [(2 * 10**6, None), (2 * 10**6, 4), (10**7, None), (10**7, 4)],
+    ),
+    "priorities": Network(priority, 3, by_hand.priority, None, [(2 * 10**6, None)]),
+    "20 stations": Network(line(20), 20, partial(by_hand.line, 20), 180, [(2 * 10**7, None)]),
+}
+
+
+@cache
+def _model(name: str, degree: int | None) -> tuple[cvlib.TransitionModel, float]:
+    """The model, and the seconds that compiling it took."""
+    network, began = NETWORKS[name], time.process_time()
+    model = cvlib.TransitionModel(network.moves, population, [0] * network.dimension, degree=degree)
+    cvlib.rerun(lambda rng: model.steady_state(1000, rng=rng), 1, rng=1, warn=False)
+    return model, time.process_time() - began
+
+
+def _ours(name: str, steps: int, degree: int | None, rng: np.random.Generator) -> list[float]:
+    (model, compiling), began = _model(name, degree), time.process_time()
+    return [model.steady_state(steps, rng=rng).value, time.process_time() - began, compiling]
+
+
+def _theirs(name: str, steps: int, rng: np.random.Generator) -> list[float]:
+    NETWORKS[name].by_hand(1, rng)
+    began = time.process_time()
+    return [NETWORKS[name].by_hand(steps, rng), time.process_time() - began]
+
+
+def _work(runs: np.ndarray, truth: float | None) -> float:
+    values, seconds = runs.T[:2]
+    error = values.var(ddof=1) if truth is None else np.mean((values - truth) ** 2)
+    return float(error * seconds.mean())
+
+
 def gains() -> pd.DataFrame:
-    """The tandem's errors are against its product form. The other has only a spread of reruns."""
     rows = []
-    for moves, size, truth in [
-        (tandem, STATIONS, STATIONS * LOAD / (1 - LOAD)),
-        (priority, 3, None),
-    ]:
-        work = []
-        for degree in (0, 2, 3):
-            model = cvlib.TransitionModel(moves, population, [0] * size, degree=degree)
-            _values(model, 1000, 1)  # compiled once, not timed
-            began = time.process_time()
-            values = _values(model, STEPS, RUNS)
-            error = values.var(ddof=1) if truth is None else np.mean((values - truth) ** 2)
-            work.append(np.array([error, error * (time.process_time() - began)]))
-            rows.append((moves.__name__, degree, values.mean(), *work[0] / work[-1]))
-    names = ["network", "degree", "mean estimate", "gain per step", "gain per CPU second"]
-    return pd.DataFrame(rows, columns=names)
+    with ProcessPoolExecutor() as pool:
+
+        @cache
+        def study(run: Callable[..., list[float]], count: int, *arguments: object) -> np.ndarray:
+            job = partial(run, *arguments)
+            return np.array(cvlib.rerun(job, count, rng=1, warn=False, executor=pool))
+
+        for name, network in NETWORKS.items():
+            for steps, degree in network.trials:
+                ours = study(_ours, RUNS, name, steps, degree)
+                theirs = study(_theirs, RUNS_BY_HAND, name, steps)
+                row = {
+                    "network": name,
+                    "steps": steps,
+                    "degree": degree or "default",
+                    "ns a step": 1e9 * ours[:, 1].mean() / steps,
+                    "by hand": 1e9 * theirs[:, 1].mean() / steps,
+                    "gain": _work(theirs, network.truth) / _work(ours, network.truth),
+                    "compiling, s": ours[:, 2].mean(),
+                }
+                rows.append(row)
+    return pd.DataFrame(rows)
 
 
-def _values(model: cvlib.TransitionModel, steps: int, runs: int) -> np.ndarray:
-    return np.array(
-        cvlib.rerun(lambda rng: model.steady_state(steps, rng=rng).value, runs, rng=1, warn=False)
-    )
+def threads() -> pd.DataFrame:
+    """In elapsed time."""
+    rows = []
+    with ThreadPoolExecutor(2) as pool:
+        for name in NETWORKS:
+            run = partial(_model(name, None)[0].steady_state, 5 * 10**7, rng=1)
+            one, two = best_times(
+                run, partial(run, executor=pool), rounds=2, clock=time.perf_counter
+            )
+            rows.append((name, one / two))
+    return pd.DataFrame(rows, columns=["network", "two threads against one"])

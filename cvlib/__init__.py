@@ -12,18 +12,30 @@ duration τ. The estimate is
 with β from least squares on the blocks.
 """
 
-from cvlib import adaptive, markov, quasi, regeneration, small_sample
+from typing import TYPE_CHECKING
+
 from cvlib._blocks import Batches, Cycles, Groups
 from cvlib._estimate import Estimate, ReliabilityWarning
 from cvlib._joint import joint_estimates
+from cvlib._lazy import on_first_use
 from cvlib._linear import control_variates, multiple_estimates
 from cvlib._parallel import rerun
 from cvlib._quantile import quantile
 from cvlib._sequential import run_until
 from cvlib._stein import stein_controls
 from cvlib._treatment import treatment_effect
-from cvlib.markov import MarkovChain, TransitionModel, steady_state
-from cvlib.quasi._static import quasi_control_variates
+
+if TYPE_CHECKING:
+    from cvlib import adaptive, markov, quasi, regeneration, small_sample
+    from cvlib.markov import MarkovChain, TransitionModel, steady_state
+    from cvlib.quasi._static import quasi_control_variates
+else:
+    __getattr__, __dir__ = on_first_use(
+        __name__,
+        {name: name for name in ("adaptive", "markov", "quasi", "regeneration", "small_sample")}
+        | dict.fromkeys(("MarkovChain", "TransitionModel", "steady_state"), "markov")
+        | {"quasi_control_variates": "quasi._static"},
+    )
 
 __all__ = [
     "Batches",

@@ -34,11 +34,20 @@ def batch_edges(sums: BlockSums, runs: Array, count: int | None) -> tuple[Array,
     each, whole_runs = spans / (len(edges) - 1), len(edges) == len(runs)
     if whole_runs or spans >= len(fine) / 1.5 or each >= _FEWEST_TIMES_PER_BATCH:
         return edges, ()
+    # Many controls force many batches. If the run is long enough for the usual number, it is enough
+    # that the residuals of these are uncorrelated.
+    forced = count is None and spans >= _FEWEST_BATCHES * _FEWEST_TIMES_PER_BATCH
+    if forced and _uncorrelated(series_of(sums.merged(edges))[-1]):
+        return edges, ()
     return edges, (
         f"The batches are too short: each spans {each:.1f} autocorrelation times, so the interval "
         f"may be too narrow. Run at least {math.ceil(_TIMES_PER_BATCH / each)} times as long"
         + (", or use fewer batches." if count else "."),
     )
+
+
+def _uncorrelated(series: Array) -> bool:
+    return autocorrelation_time(series) <= 1 + max(0.25, 5 / math.sqrt(len(series)))
 
 
 def edges_within(runs: Array, count: int) -> Array:

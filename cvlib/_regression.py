@@ -53,13 +53,21 @@ def least_squares(factor: Array, target: Array) -> Array:
 
 def independent_columns(factor: Array, noise: Array) -> list[int]:
     """The columns that add more than rounding `noise` to those before them."""
-    kept: list[int] = []
-    for j, length in enumerate(lengths(factor)):
-        weights = least_squares(factor[:, kept], factor[:, j]) if kept else np.empty(0)
-        new = lengths(factor[:, j] - factor[:, kept] @ weights)
-        if new > _COLLINEAR * length + noise[j] + np.abs(weights) @ noise[kept]:
-            kept.append(j)
-    return kept
+    sizes = lengths(factor)
+    kept = np.flatnonzero(sizes)
+    while len(kept):
+        triangle = triangular(factor[:, kept] / sizes[kept])
+        new, blur = np.abs(triangle.diagonal()), noise[kept] / sizes[kept]
+        lead = int(np.argmin(np.append(new > _COLLINEAR + blur, False)))
+        if lead:
+            # Times its new part, a column of the inverse is the weights on the earlier columns.
+            inverse = lapack.dtrtri(triangle[:lead, :lead])[0]
+            sound = new[:lead] * (1 - blur[:lead] @ np.abs(inverse)) > _COLLINEAR
+            lead = int(np.argmin(np.append(sound, False)))
+        if lead == len(kept):
+            break
+        kept = np.delete(kept, lead)
+    return kept.tolist()
 
 
 @dataclass(frozen=True)

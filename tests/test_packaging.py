@@ -92,13 +92,20 @@ def test_every_public_name_has_an_example():
     ] == []
 
 
-def test_the_library_loads_no_plotting_and_compiles_nothing_for_data_in_hand():
+def test_data_in_hand_load_no_compiler_solver_or_plotting():
     script = """
 import sys, numpy, cvlib
-from numba.core import event
-with event.install_recorder("numba:compile") as compiled:
-    cvlib.control_variates(*numpy.random.default_rng(1).random((2, 500)), 0.5)
-assert not compiled.buffer and not cvlib.markov._alias._walk.signatures
+cvlib.control_variates(*numpy.random.default_rng(1).random((2, 500)), 0.5)
+cvlib.quasi.optimal_split(0.1, 0.9)
+assert not {"numba", "highspy", "scipy.optimize"} & set(sys.modules)
+assert set(cvlib.__all__) <= set(dir(cvlib)) and not hasattr(cvlib, "nothing")
+from cvlib import *
+from cvlib.quasi import *
 assert not {"matplotlib", "IPython", "papermill", "nbformat", "distributed"} & set(sys.modules)
 """
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+@pytest.mark.parametrize("name", ["adaptive", "markov", "quasi", "regeneration", "small_sample"])
+def test_each_part_of_the_library_loads_first(name):
+    assert subprocess.run([sys.executable, "-c", f"import cvlib.{name}"]).returncode == 0

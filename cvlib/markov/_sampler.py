@@ -28,20 +28,20 @@ class ChainSampler:
 
     def walk(
         self, state: int, steps: int, piece: int, rng: np.random.Generator, until: int | None = None
-    ) -> Iterator[Pieces[int]]:
+    ) -> Iterator[Pieces]:
         for path, end in self.table.walk(state, steps, rng, NEVER if until is None else until):
             edges = np.append(np.arange(0, len(path), piece), len(path))
             sums = piece_sums(self.values, path, piece)
             yield Pieces(sums, np.diff(edges), [*path[piece::piece].tolist(), end])
 
-    def choose_hub(self, start: int, reached: int, rng: np.random.Generator) -> int:
+    def choose_hub(self, reached: int, rng: np.random.Generator) -> int:
         """The state most visited by a short scouting walk."""
         scouted = [path for path, _ in self.table.walk(reached, self.head_steps, rng)]
         return int(np.argmax(np.bincount(np.concatenate(scouted))))
 
     def lanes(
         self, hub: int, pieces: int, piece: int, seed: np.random.SeedSequence
-    ) -> list[Pieces[int]]:
+    ) -> list[Pieces]:
         words = random_words(np.random.default_rng(seed))
         states = np.full(LANES, hub, dtype=np.uint32)
         sums = np.empty((LANES, pieces, self.values.shape[1]))

@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import closing
 from itertools import chain
-from typing import Generic, NamedTuple, Protocol, TypeVar
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -19,18 +19,16 @@ from cvlib._batching import FINE_BATCHES
 from cvlib._parallel import ordered_map, progress_bar, seeds
 from cvlib._types import Array, Seed
 
-State = TypeVar("State")
 
-
-class Pieces(NamedTuple, Generic[State]):
+class Pieces(NamedTuple):
     """Consecutive pieces of a path."""
 
     sums: Array  # a row for each piece: target, controls, duration
     steps: Array
-    ends: Sequence[State]  # the state that follows each piece
+    ends: Sequence[int]  # the state that follows each piece
 
 
-class Sampler(Protocol[State]):
+class Sampler(Protocol):
     lanes_per_chunk: int
     head_steps: int  # walked before the hub is chosen
 
@@ -40,23 +38,23 @@ class Sampler(Protocol[State]):
 
     def walk(
         self,
-        state: State,
+        state: int,
         steps: int,
         piece: int,
         rng: np.random.Generator,
-        until: State | None = None,
-    ) -> Iterator[Pieces[State]]: ...
+        until: int | None = None,
+    ) -> Iterator[Pieces]: ...
 
-    def choose_hub(self, start: State, reached: State, rng: np.random.Generator) -> State: ...
+    def choose_hub(self, reached: int, rng: np.random.Generator) -> int: ...
 
     def lanes(
-        self, hub: State, pieces: int, piece: int, seed: np.random.SeedSequence
-    ) -> list[Pieces[State]]: ...
+        self, hub: int, pieces: int, piece: int, seed: np.random.SeedSequence
+    ) -> list[Pieces]: ...
 
 
 def spliced_run(
-    sampler: Sampler[State],
-    start: State,
+    sampler: Sampler,
+    start: int,
     steps: int,
     warmup: int,
     rng: Seed,
@@ -72,7 +70,7 @@ def spliced_run(
     sums = np.empty((0, 0))
     state, done = start, 0
 
-    def append(pieces: Pieces[State]) -> None:
+    def append(pieces: Pieces) -> None:
         nonlocal sums, state, done
         if not sums.size:
             sums = np.zeros((FINE_BATCHES, pieces.sums.shape[1]))
@@ -81,7 +79,7 @@ def spliced_run(
         state, done = pieces.ends[-1], done + int(pieces.steps.sum())
         bar.update(int(pieces.steps.sum()))
 
-    def walk(count: int, until: State | None = None) -> None:
+    def walk(count: int, until: int | None = None) -> None:
         for pieces in sampler.walk(state, count, grain, walker, until):
             append(pieces)
 
@@ -91,7 +89,7 @@ def spliced_run(
             bar.update(int(pieces.steps.sum()))
         walk(steps if steps < 8 * sampler.head_steps else sampler.head_steps)
         if done < steps:
-            hub = sampler.choose_hub(start, state, walker)
+            hub = sampler.choose_hub(state, walker)
             chunks = -(-(steps - done) // (sampler.lanes_per_chunk * sampler.lane_steps))
             per_lane = -(-(steps - done) // (chunks * sampler.lanes_per_chunk * grain))
             tasks = ((hub, per_lane, grain, next(supply)) for _ in range(chunks))

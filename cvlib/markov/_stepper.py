@@ -1,13 +1,13 @@
 """The inner loop for a model given by its transitions, compiled around the user's functions."""
 
 from collections.abc import Callable
-from itertools import combinations_with_replacement
-from typing import Any
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
 
 from cvlib._types import Array
+from cvlib.markov._monomials import Monomials
 
 Stepper = Callable[..., int]
 FAULTS = {
@@ -18,82 +18,132 @@ FAULTS = {
     -5: "basis changed its length",
     -6: "moves returned a change that is not a whole number. Keep the state in whole units",
 }
+_UNLISTED = -1
 
 
-def monomials(dimension: int, degree: int) -> list[tuple[int, ...]]:
-    """Each monomial as the coordinates it multiplies, the lower degrees first."""
-    degrees = range(1, degree + 1)
-    return [m for d in degrees for m in combinations_with_replacement(range(dimension), d)]
+class Trail(NamedTuple):
+    """What the stepper leaves for the tallies. The last two have a column for each step."""
+
+    changes: Array  # the distinct ones, as many as there is room for
+    listed: Array  # how many of them there are so far
+    chances: Array  # of each of those changes
+    states: Array
 
 
-def build(
-    moves: Any, cost: Any, basis: Any, terms: list[tuple[int, ...]], *, compiled: bool
-) -> Stepper:
+def build(moves: Any, cost: Any, basis: Any, *, compiled: bool) -> Stepper:
     def own(function: Any) -> Any:
         return numba.njit(function, nogil=True, error_model="numpy") if compiled else function
 
-    place = {term: j for j, term in enumerate([(), *terms])}
-    parents = np.array([place[term[:-1]] for term in terms], dtype=np.uint64)
-    factors = np.array([term[-1] for term in terms], dtype=np.uint64)
-
-    def polynomials(x: Array, values: Array) -> bool:
-        for j in range(len(parents)):
-            values[j + 1] = values[parents[j]] * x[factors[j]]
+    def polynomials(x: Array, monomials: Monomials, values: Array) -> bool:
+        for j in range(1, len(values)):
+            values[j] = values[monomials.parents[j]] * x[monomials.factors[j]]
         return True
 
-    def given(x: Array, values: Array) -> bool:
+    def given(x: Array, monomials: Monomials, values: Array) -> bool:
         found = np.asarray(basis(x))
         for j in range(min(len(found), len(values) - 1)):
             values[j + 1] = found[j]
         return len(found) == len(values) - 1
 
-    evaluate = own(given if basis else polynomials)
+    evaluate, classify = own(given if basis else polynomials), own(_classify)
 
-    def advance(x: Array, uniforms: Array, until: Array, level: float, sums: Array) -> int:
-        """Step `x` on, adding (cost, Qu..., 1) × each mean stay to `sums`. Returns the steps."""
-        here, there, probe = np.ones(len(sums) - 1), np.ones(len(sums) - 1), x.copy()
-        for step in range(len(uniforms)):
-            arrived = len(until) > 0
-            for i in range(len(until)):
-                arrived &= x[i] == until[i]
-            if arrived:
-                return step
-            output = moves(x)
-            changes, rates = np.asarray(output[0]), np.asarray(output[1])
-            if len(rates) and changes.shape != (len(rates), len(x)):
-                return -3
-            total = 0.0
-            for rate in rates:
-                if not 0 <= rate < np.inf:
-                    return -1
-                total += rate
-            if total == 0:
-                return -2
-            if not evaluate(x, here):
-                return -5
-            stay, left, chosen = 1 / total, uniforms[step] * total, 0
-            for move in range(len(rates)):
-                if rates[move] > 0:
-                    for i in range(len(x)):
-                        if changes[move, i] != np.int64(changes[move, i]):
-                            return -6
-                    chosen, left = move if left >= 0 else chosen, left - rates[move]
-                    if len(here) > 1:
+    def advance(
+        x: Array,
+        uniforms: Array,
+        edges: Array,
+        level: float,
+        monomials: Monomials,
+        trail: Trail,
+        sums: Array,
+    ) -> int:
+        """Step `x` on, adding (cost, Qu..., 1) × each mean stay to a row of `sums` for each piece.
+
+        The part of Qu that comes from listed changes is left in the trail. Returns 0, or a fault.
+        """
+        here, there, probe = np.ones(sums.shape[1] - 1), np.ones(sums.shape[1] - 1), x.copy()
+        chances, states, kinds = trail.chances, trail.states, np.zeros(len(trail.changes), np.int64)
+        # While `known` is held, no new array has its address, and compiled code cannot alter it.
+        known, address = np.asarray(moves(x)[0]), np.int64(0)
+        for piece in range(len(edges) - 1):
+            accrued = elapsed = 0.0
+            for step in range(edges[piece], edges[piece + 1]):
+                output = moves(x)
+                changes, rates = np.asarray(output[0]), np.asarray(output[1])
+                if len(rates) and changes.shape != (len(rates), len(x)):
+                    return -3
+                total, least = 0.0, 0.0
+                for move in range(len(rates)):
+                    total, least = total + rates[move], min(least, rates[move])
+                if least < 0 or not 0 < total < np.inf:
+                    return -2 if least == total == 0 else -1
+                if not (
+                    compiled
+                    and changes.ctypes.data == address
+                    and changes.shape == known.shape
+                    and changes.strides == known.strides
+                ):
+                    classify(changes, trail.changes, trail.listed, kinds)
+                    known, address = changes, np.int64(changes.ctypes.data)
+                    if 0 <= address - np.int64(x.ctypes.data) < 8 * len(x):  # a view of the state
+                        address = np.int64(0)
+                stay, goal, passed, chosen, unlisted = (
+                    1 / total,
+                    uniforms[step] * total,
+                    0.0,
+                    0,
+                    False,
+                )
+                for move in range(len(rates)):
+                    passed += rates[move]
+                    chosen += passed <= goal and passed < total
+                    if move < len(kinds) and kinds[move] != _UNLISTED:
+                        chances[np.uint64(kinds[move]), np.uint64(step)] += rates[move] * stay
+                    elif rates[move] > 0:
                         for i in range(len(x)):
-                            probe[i] = x[i] + changes[move, i]
-                        evaluate(probe, there)
-                        chance = rates[move] * stay
-                        for j in range(1, len(here)):
-                            sums[j] += chance * (there[j] - here[j])
-            sums[0] += (cost(x) - level) * stay
-            sums[-1] += stay
-            if not abs(sums[0]) < np.inf:
-                return -4
-            for i in range(len(x)):
-                x[i] += changes[chosen, i]
-        return len(uniforms)
+                            if changes[move, i] != np.int64(changes[move, i]):
+                                return -6
+                        if len(here) > 1:
+                            for i in range(len(x)):
+                                probe[i] = x[i] + changes[move, i]
+                            if not (unlisted or evaluate(x, monomials, here)):
+                                return -5
+                            evaluate(probe, monomials, there)
+                            chance, unlisted = rates[move] * stay, True
+                            for j in range(1, len(here)):
+                                sums[piece, j] += chance * (there[j] - here[j])
+                accrued, elapsed = accrued + (cost(x) - level) * stay, elapsed + stay
+                if not abs(accrued) < np.inf:
+                    return -4
+                for i in range(len(x)):
+                    states[i, np.uint64(step)] = x[i]
+                    x[i] += changes[np.uint64(chosen), i]
+            sums[piece, 0] += accrued
+            sums[piece, -1] += elapsed
+        return 0
 
     return own(advance)
+
+
+def _classify(changes: Array, distinct: Array, listed: Array, kinds: Array) -> None:
+    """Find each change among the distinct ones, or add it. `kinds` says where to look first."""
+    for move in range(min(len(changes), len(kinds))):
+        found, kind = _UNLISTED, max(kinds[move], 0)
+        for _ in range(listed[0]):
+            same = True
+            for i in range(changes.shape[1]):
+                same &= changes[move, i] == distinct[kind, i]
+            if same:
+                found = kind
+                break
+            kind = kind + 1 if kind + 1 < listed[0] else 0
+        if found == _UNLISTED and listed[0] < len(distinct):
+            whole = True
+            for i in range(changes.shape[1]):
+                distinct[listed[0], i] = change = changes[move, i]
+                whole &= abs(change) < 2**53 and change % 1 == 0
+            if whole:
+                found, listed[0] = listed[0], listed[0] + 1
+        kinds[move] = found
 
 
 def compile_function(function: Any) -> Any:

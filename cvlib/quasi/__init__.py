@@ -16,11 +16,20 @@ For several cheap models at once, `allocate` and `multifidelity` use the best li
 estimator of Schaden and Ullmann (2020).
 """
 
+from typing import TYPE_CHECKING
+
+from cvlib._lazy import on_first_use
 from cvlib.quasi._allocate import allocate
 from cvlib.quasi._dynamic import dynamic
 from cvlib.quasi._multifidelity import multifidelity
-from cvlib.quasi._program import LinearProgram
 from cvlib.quasi._static import optimal_split
-from cvlib.quasi._surrogates import NearestPoint
+
+if TYPE_CHECKING:
+    from cvlib.quasi._program import LinearProgram
+    from cvlib.quasi._surrogates import NearestPoint
+else:
+    __getattr__, __dir__ = on_first_use(
+        __name__, {"LinearProgram": "_program", "NearestPoint": "_surrogates"}
+    )
 
 __all__ = ["LinearProgram", "NearestPoint", "allocate", "dynamic", "multifidelity", "optimal_split"]

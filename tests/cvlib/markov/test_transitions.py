@@ -1,3 +1,4 @@
+import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from itertools import product
 
@@ -5,9 +6,12 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from benchmarks import by_hand
 from benchmarks.networks import population, priority, tandem
 from cvlib import MarkovChain, TransitionModel, rerun
-from tests.oracles import assert_close_to
+from cvlib.markov import _branching
+from cvlib.markov._transitions import _default_degree
+from tests.oracles import assert_close_to, assert_covers, assert_mean
 
 STEPS = np.array([[1], [-1]])
 
@@ -79,6 +83,94 @@ def test_plain_python_runs_with_a_warning_and_a_perfect_basis_is_exact():
 def test_a_bad_state_is_named(rates, message):
     with pytest.raises(ValueError, match=message):
         quietly(TransitionModel(listed(rates), population, 0), 100)
+
+
+SHARED = np.array([[1, 0], [-1, 1], [0, -1], [2, -3]])
+
+
+def fixed(x):
+    return SHARED, np.array([1.0, 0.3 * (x[0] + 9), 0.2 * (x[1] + 9), 0.1 * (x[1] > 0)])
+
+
+def swapping(x):
+    """Many changes that depend on the state, in a new array or in a shared one."""
+    changes = (
+        SHARED if x[0] % 3 else np.array([[1, 0], [-1, 1], [0, -1], [x[1] - x[0], x[0] - x[1]]])
+    )
+    return changes, np.array([3.0, 0.1 * x[0], 0.2 * x[1], 0.5 * (x[0] % 3 == 0)])
+
+
+def uneven(x):
+    """A move for each way to thin the first coordinate, so more than at the start."""
+    changes = np.zeros((x[0] + 2, 2), np.int64)
+    changes[:, 0], changes[:, 1] = np.arange(-x[0], 2), 1 - 2 * x[1]
+    return changes, np.append(np.full(x[0] + 1, 0.002), 1.0)
+
+
+def cubics(x):
+    a, b = 1.0 * x[0], 1.0 * x[1]
+    return np.array([a, b, a * a, a * b, b * b, a * a * a, a * a * b, a * b * b, b * b * b])
+
+
+@pytest.mark.parametrize("moves", [fixed, swapping, uneven])
+def test_the_tallies_give_what_evaluating_each_monomial_gives(moves):
+    tallied, direct = (
+        quietly(TransitionModel(moves, lambda x: np.cos(x[0] / 9), [0, 0], **options), 100_000)
+        for options in ({"degree": 3}, {"basis": cubics})
+    )
+    assert tallied.value == pytest.approx(direct.value, rel=1e-9)
+    assert tallied.coefficients.to_numpy() == pytest.approx(direct.coefficients, rel=1e-6)
+
+
+def test_a_change_that_is_a_view_of_the_state_is_read_afresh():
+    def doubling(x):
+        return x.reshape(1, 1) if x[0] < 8 else np.array([[-7]]), np.ones(1)
+
+    # The states are 1, 2, 4 and 8, on which a cubic solves Poisson's equation.
+    estimate = quietly(TransitionModel(doubling, population, 1, degree=3), 4111)
+    assert estimate.value == pytest.approx(15 / 4, rel=1e-10)
+
+
+def test_a_product_that_is_always_zero_is_dropped_and_not_fitted_as_noise():
+    def exclusive(x):
+        changes = np.array([[1, 0], [0, 1], [-1, 0], [0, -1], [-x[0], x[0]]])
+        return changes, np.array([0.3 * (x[1] == 0), 0.1 * (x[0] == 0), x[0], x[1], 0.7 * x[0]])
+
+    estimate = quietly(TransitionModel(exclusive, lambda x: x[0] > 0, [0, 0]), 100_000)
+    assert "Control x[0]*x[1] was dropped: it is constant." in estimate.notes
+
+
+@pytest.mark.parametrize(
+    ("dimension", "steps", "degree"),
+    [(5, 10, 1), (5, 1e5, 2), (5, 2e6, 3), (5, 1e7, 4), (12, 1e9, 3), (20, 1e9, 2), (40, 1e9, 1)],
+)
+def test_the_default_degree_follows_the_dimension_and_the_run(dimension, steps, degree):
+    assert _default_degree(dimension, int(steps)) == degree
+
+
+def test_the_branches_of_a_long_run_are_unbiased_and_their_interval_covers(monkeypatch):
+    monkeypatch.setattr(_branching, "_LEG", 1 << 10)
+    model = TransitionModel(infinite_server, population, 0, degree=0)
+    estimates = rerun(lambda rng: model.steady_state(70_001, rng=rng), 150, rng=1, warn=False)
+    assert_mean([e.value for e in estimates], 3)
+    assert_covers(estimates, 3)
+
+
+def test_memory_is_flat_in_the_run_length():
+    model, peaks = TransitionModel(infinite_server, population, 0, degree=0), []
+    for steps in (10**4, 5 * 10**6, 3 * 10**7):
+        tracemalloc.start()
+        model.steady_state(steps, rng=1)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[2] < 2 * peaks[1]
+
+
+def test_the_loops_by_hand_simulate_the_same_networks():
+    rng = np.random.default_rng(1)
+    assert_mean([by_hand.line(5, 10**6, rng) for _ in range(20)], 45)
+    ours = quietly(TransitionModel(priority, population, [0] * 3), 10**6)
+    assert_mean([by_hand.priority(10**6, rng) for _ in range(20)], ours.value)
 
 
 def test_too_large_a_basis_is_refused():
