@@ -20,8 +20,8 @@ dependencies:
       - matplotlib==3.11.2
       - mpmath==1.4.1
       - mypy==2.5.0
+      - mistune==3.4.0
       - narwhals==2.31.0
-      - nbconvert==7.18.0
       - nbformat==5.11.1
       - nbval==0.11.0
       - numba==0.68.1

@@ -73,11 +73,15 @@ class AliasTable:
     def visits(self, start: int, transient: Array, runs: int, rng: np.random.Generator) -> Array:
         """`until_absorbed` as a dense array, which is faster for a few states."""
         _require_room(runs * len(transient), runs)
-        words, cursor = random_words(rng), np.array([start, 0])
+        words, states, rows = random_words(rng), np.full(LANES, start), np.arange(LANES)
         counts, stalled = np.zeros((runs, len(transient))), 0
-        while (done := cursor[1]) < runs:
-            _count_visits(self.offsets, self.entries, words, start, transient, cursor, counts)
-            stalled = _unless_stalled(stalled, cursor[1] > done, "path", "absorbing state")
+        while rows.min() < runs:
+            ended = _count_visits(
+                self.offsets, self.entries, words, start, transient, states, rows, counts
+            )
+            stalled = _unless_stalled(
+                stalled, ended > 0, "path", "absorbing state", 16 * _SLAB // LANES
+            )
         return counts
 
     def until_absorbed(
@@ -112,8 +116,10 @@ def _require_room(numbers: float, runs: int) -> None:
         )
 
 
-def _unless_stalled(stalled: int, advanced: bool, what: str, goal: str) -> int:
-    stalled = 0 if advanced else stalled + 16 * _SLAB
+def _unless_stalled(
+    stalled: int, advanced: bool, what: str, goal: str, steps: int = 16 * _SLAB
+) -> int:
+    stalled = 0 if advanced else stalled + steps
     if stalled > LONGEST_PATH:
         raise ValueError(
             f"One {what} ran past the limit of {LONGEST_PATH:,} steps. "
@@ -227,22 +233,27 @@ def _count_visits(
     words: Array,
     start: int,
     transient: Array,
-    cursor: Array,
+    states: Array,
+    rows: Array,
     counts: Array,
-) -> None:
-    """Resume from `cursor` for one slab, or until every row of `counts` has its path."""
+) -> int:
+    """Go on for one slab, and return how many paths ended. Each lane fills every LANESth row."""
     a, b, c, d = words
-    state, done = cursor
-    for _ in range(16 * _SLAB):
-        counts[uint64(done), uint64(state)] += 1
-        u, a, b, c, d = _uniform(a, b, c, d)
-        state = _next_state(offsets, entries, state, u)
-        if not transient[uint64(state)]:
-            state, done = start, done + 1
-            if done == len(counts):
-                break
-    cursor[0], cursor[1] = state, done
+    ended = 0
+    for _ in range(16 * _SLAB // LANES):
+        busy = False
+        for lane in range(LANES):
+            state, row = states[lane], rows[lane]
+            if row < len(counts):
+                counts[uint64(row), uint64(state)] += 1
+                u, a, b, c, d = _uniform(a, b, c, d)
+                states[lane], busy = _next_state(offsets, entries, state, u), True
+                if not transient[uint64(states[lane])]:
+                    states[lane], rows[lane], ended = start, row + LANES, ended + 1
+        if not busy:
+            break
     words[0], words[1], words[2], words[3] = a, b, c, d
+    return ended
 
 
 @kernel

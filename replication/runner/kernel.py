@@ -3,6 +3,7 @@
 The runner and nbval both start it with `COMMAND`, under `environment`.
 """
 
+import gc
 import os
 import sys
 import tempfile
@@ -69,6 +70,7 @@ def _launch() -> None:
         def init_code(self) -> None:
             pass
 
+    gc.set_threshold(50_000)  # at the default, collecting takes a twentieth of a notebook's time
     import_matplotlib()
     IPKernelApp.launch_instance()
 

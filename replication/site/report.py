@@ -10,8 +10,8 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+import mistune
 from markupsafe import Markup
-from nbconvert.filters.markdown_mistune import markdown2html_mistune
 from pygments import highlight
 from pygments.formatters import HtmlFormatter
 from pygments.lexers import PythonLexer
@@ -22,6 +22,7 @@ from replication.text import TEMPLATES, slug
 
 WORDS = {"meanings": MEANINGS, "kinds": KINDS, "marks": MARKS}
 SIGNATURE = "Written by cv-replicate"
+_MARKDOWN = mistune.create_markdown(escape=False, plugins=["math", "strikethrough", "table", "url"])
 _MATHJAX = "sphinx-mathjax-offline/static/mathjax/tex-svg-full.js"
 
 
@@ -99,5 +100,4 @@ def _output(output: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _prose(text: str) -> Markup:
-    html = markdown2html_mistune(text)
-    return Markup(re.sub(r'<a class="anchor-link".*?</a>|(?<=<h\d) id="[^"]*"', "", html))
+    return Markup(_MARKDOWN(text))

@@ -5,6 +5,7 @@ import pandas as pd
 from replication import claims
 from replication.site import report
 from replication.site.tables import AsPrinted, Table
+from replication.text import markdown
 
 
 def test_output_of_format_1_opens_whole(tmp_path):
@@ -41,3 +42,10 @@ def test_a_table_as_printed_shows_both_values_and_stores_only_ours(tmp_path):
 def test_the_last_bit_does_not_decide_how_a_tie_is_shown():
     frame = pd.DataFrame({"x": [1.5625 - 2e-16, 1.5625, 1.5625 + 2e-16]})
     assert Table("", "", frame).rounded().x.nunique() == 1
+
+
+def test_mathematics_survives_markdown_and_an_escaped_dollar_is_no_formula():
+    html = report._prose("Let $a_1 * b_2 * c < 1$, at " + markdown("$5 or $6") + ".\n\n$$x^*_y*$$")
+    assert r"\(a_1 * b_2 * c &lt; 1\)" in html
+    assert "at $5 or $6." in html
+    assert "x^*_y*" in html
