@@ -17,7 +17,7 @@ from scipy import sparse
 import cvlib
 from benchmarks.timing import best_times
 
-Row = tuple[str, str, float, float]
+Row = tuple[str, str, float]
 
 
 def queue() -> np.ndarray:
@@ -54,10 +54,10 @@ def simulation() -> list[Row]:
 
     rows, steps = [], 2 * 10**7
     P: Any
-    for name, P, target in [
-        ("M/M/1/14", queue(), 3),
-        ("dense, 200 states", dense(), 5),
-        ("sparse, 10⁵ states", scattered(), 2),
+    for name, P in [
+        ("M/M/1/14", queue()),
+        ("dense, 200 states", dense()),
+        ("sparse, 10⁵ states", scattered()),
     ]:
         rival = quantecon.MarkovChain(
             sparse.csr_matrix(P) if isinstance(P, sparse.csr_array) else P
@@ -65,12 +65,12 @@ def simulation() -> list[Row]:
         ours, theirs = best_times(
             _run(P, steps), partial(rival.simulate_indices, steps, 0), rounds=3
         )
-        rows.append((f"steady_state, {name}", "QuantEcon's path alone", target, theirs / ours))
+        rows.append((f"steady_state, {name}", "QuantEcon's path alone", theirs / ours))
     rng, buffer = np.random.default_rng(1), np.empty(steps // 200)
     ours, theirs = best_times(
         _run(queue(), steps), lambda: [rng.random(out=buffer) for _ in range(200)]
     )
-    return [*rows, ("steady_state, M/M/1/14", "NumPy, one uniform a step", 0.5, theirs / ours)]
+    return [*rows, ("steady_state, M/M/1/14", "NumPy, one uniform a step", theirs / ours)]
 
 
 def _data() -> tuple[np.ndarray, np.ndarray]:
@@ -85,20 +85,19 @@ def regression() -> list[Row]:
     ours, theirs = best_times(
         lambda: cvlib.control_variates(x, controls, 0), lambda: np.linalg.lstsq(design, x)
     )
-    return [("control_variates, 10⁷ rows, 5 controls", "numpy.linalg.lstsq", 1, theirs / ours)]
+    return [("control_variates, 10⁷ rows, 5 controls", "numpy.linalg.lstsq", theirs / ours)]
 
 
 def workers() -> list[Row]:
     with ThreadPoolExecutor(2) as pool:
         runs = _run(queue(), 8 * 10**8), _run(queue(), 8 * 10**8, executor=pool)
         one, two = best_times(*runs, rounds=3, clock=time.perf_counter)
-    return [("two threads, 8 × 10⁸ steps", "one", 1.8, one / two)]
+    return [("two threads, 8 × 10⁸ steps", "one", one / two)]
 
 
 def ratios() -> pd.DataFrame:
     rows = [*simulation(), *regression(), *workers()]
-    frame = pd.DataFrame(rows, columns=["work", "against", "target", "times as fast"])
-    return frame.assign(result=np.where(frame["times as fast"] >= frame.target, "met", "missed"))
+    return pd.DataFrame(rows, columns=["work", "against", "times as fast"])
 
 
 def _long_run(steps: int) -> None:

@@ -120,7 +120,7 @@ class Study:
             folder = self._folder / "figures"
             folder.mkdir(parents=True, exist_ok=True)
             (folder / f"{name}.png").write_bytes(png)
-            figure.set_layout_engine("none")  # it is laid out already, and that is the slow part
+            figure.set_layout_engine(None)  # it is laid out already, and that is the slow part
             (folder / f"{name}.pdf").write_bytes(figures.render(figure, "pdf"))
 
     def store(self, table: Table) -> None:
