@@ -2,8 +2,9 @@
 
 import time
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from functools import cache, partial
+from multiprocessing import get_context
 from typing import NamedTuple
 
 import numpy as np
@@ -111,6 +112,8 @@ def gains() -> pd.DataFrame:
                     "network": name,
                     "steps": steps,
                     "degree": degree or "default",
+                    "mean": ours[:, 0].mean(),
+                    "mean by hand": theirs[:, 0].mean(),
                     "ns a step": 1e9 * ours[:, 1].mean() / steps,
                     "by hand": 1e9 * theirs[:, 1].mean() / steps,
                     "gain": _work(theirs, network.truth) / _work(ours, network.truth),
@@ -120,14 +123,24 @@ def gains() -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
+def _long_run(name: str, executor: Executor | None = None) -> None:
+    model = _model(name, None)[0]
+    cvlib.rerun(
+        lambda rng: model.steady_state(3 * 10**7, rng=rng, executor=executor), 1, rng=1, warn=False
+    )
+
+
+def _two_runs(name: str, processes: Executor) -> None:
+    list(processes.map(_long_run, [name, name]))
+
+
 def threads() -> pd.DataFrame:
-    """In elapsed time."""
+    """In elapsed time. Two separate processes show the most that the machine allows."""
     rows = []
-    with ThreadPoolExecutor(2) as pool:
+    with ThreadPoolExecutor(2) as pool, ProcessPoolExecutor(2, get_context("spawn")) as processes:
         for name in NETWORKS:
-            run = partial(_model(name, None)[0].steady_state, 5 * 10**7, rng=1)
-            one, two = best_times(
-                run, partial(run, executor=pool), rounds=2, clock=time.perf_counter
-            )
-            rows.append((name, one / two))
-    return pd.DataFrame(rows, columns=["network", "two threads against one"])
+            calls = [partial(_long_run, name, executor) for executor in (None, pool)]
+            calls.append(partial(_two_runs, name, processes))
+            one, two, both = best_times(*calls, rounds=4, clock=time.perf_counter)
+            rows.append((name, one / two, 2 * one / both))
+    return pd.DataFrame(rows, columns=["network", "two threads", "two separate processes"])

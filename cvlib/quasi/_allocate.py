@@ -110,7 +110,7 @@ class Models(NamedTuple):
         return scaled * (units[0] / units)
 
     def dropped(self, names: Sequence[Hashable], draws: Mapping[Group, int]) -> dict[Hashable, str]:
-        reasons, used = self.redundant(names), {j for group in draws for j in group}
+        reasons, used = self.redundant(names), {0}.union(*(g for g in draws if len(g) > 1))
         return {name: reasons.get(j, _USELESS) for j, name in enumerate(names) if j not in used}
 
 

@@ -65,13 +65,17 @@ class Ledger:
         self.overhead = 0.0  # work that does not grow with the draws
         # The last entry is for making the inputs.
         self.work, self._draws = np.zeros((2, len(names) + 1))
-        self._first = self.work.copy(), self._draws.copy()
+        self._timings = np.zeros((2, len(names) + 1))  # Σ size × seconds and Σ size², over calls
 
     def add(self, group: Group, values: Array, seconds: Array, *, pilot: bool) -> None:
         places = [*group, -1]
         self._draws[places] += len(values)
         if self._declared is None:
             self.work[places] += seconds
+            if len(self.pilot) == 1:  # a first call may compile or load something
+                self._timings[:] = 0
+            self._timings[0, places] += len(values) * seconds
+            self._timings[1, places] += len(values) ** 2
         else:
             self.work[:-1] = self._draws[:-1] * self._declared
         if not pilot:
@@ -80,8 +84,6 @@ class Ledger:
             self._piles[group] = pile.including(values - self.pilot[0, list(group)])
             self.work[-1] += clock.seconds() if self._declared is None else 0.0
             return
-        if not len(self.pilot):  # a first call may compile or load something
-            self._first = self.work.copy(), self._draws.copy()
         self.pilot = np.vstack([self.pilot, values])
 
     @property
@@ -93,8 +95,8 @@ class Ledger:
         """Of one draw, for each model and then for its input."""
         if self._declared is not None:
             return np.append(self._declared, 0.0)
-        work, draws = self.work - self._first[0], self._draws - self._first[1]
-        return (work / draws if draws.all() else self.work / self._draws).clip(min=1e-10)
+        # Large calls count for most, since a small one is mostly the cost of calling.
+        return (self._timings[0] / self._timings[1]).clip(min=1e-10)
 
     def models(self) -> Models:
         """As the pilot shows them."""

@@ -21,7 +21,7 @@ from cvlib._labels import own_labels
 from cvlib._parallel import check_executor, chunk_sizes, ordered_map, progress_bar, seeds
 from cvlib._tails import Shape, tail_doubts
 from cvlib._types import Array, ByLabel, Label, Seed, Simulation
-from cvlib.quasi._allocate import announce, check_count, check_draws, read_costs
+from cvlib.quasi._allocate import Models, announce, check_count, check_draws, read_costs
 from cvlib.quasi._clock import Clock
 from cvlib.quasi._design import Group
 from cvlib.quasi._ledger import Ledger, MultifidelityEstimate
@@ -34,6 +34,8 @@ _PILOT_SHARE = 0.15  # of the budget, when the target's tail calls for a larger 
 _FEWEST_IN_A_GROUP = 20  # so that its own draws can show its variance
 _CALLS = 8  # for each group, at the least
 _ROUND_GROWTH = 4  # a measured cost is trusted only so far
+_TIMING_SHARE = 0.004  # of the budget, for a call that shows what a cheap model costs in bulk
+_DRIFT = 1.5  # the factor by which a cost must move to be worth a new plan
 
 
 def multifidelity(
@@ -116,6 +118,8 @@ def multifidelity(
         run = _Run(simulator, ledger, budget, chunk, seeds(rng), executor, bar)
         with keeping_partial(ledger.estimate):
             run.pilot(measured=costs is None)
+            if costs is None:
+                run.time_cheap_models()
             while run.round(measured=costs is None):
                 pass
     estimate = ledger.estimate()
@@ -166,7 +170,7 @@ class _Simulator(Generic[Inputs]):
         return _Outcome(group, values, seconds)
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Run(Generic[Inputs]):
     simulator: _Simulator[Inputs]
     ledger: Ledger
@@ -175,6 +179,7 @@ class _Run(Generic[Inputs]):
     supply: Iterator[np.random.SeedSequence]
     executor: Executor | None
     bar: tqdm
+    planned: tuple[Array, dict[Group, int]] | None = None  # the costs, and the draws for them
 
     def pilot(self, *, measured: bool) -> None:
         ledger, every = self.ledger, tuple(range(len(self.ledger.names)))
@@ -201,6 +206,28 @@ class _Run(Generic[Inputs]):
                 return
             self._simulate({every: wanted - done}, pilot=True)
 
+    def time_cheap_models(self) -> None:
+        """A pilot's calls are too small to show a cheap model's cost, and would get it dropped."""
+        for j in range(1, len(self.ledger.names)):
+            size = len(self.ledger.pilot) // _CALLS
+            while True:
+                affordable = _TIMING_SHARE * self.budget / self.ledger.costs[[j, -1]].sum()
+                last, size = size, min(max(int(affordable), _FEWEST_IN_A_GROUP), self.chunk)
+                if size <= 2 * last or size > 4 * affordable:
+                    break
+                self._simulate({(j,): size}, pilot=False, calls=1)
+
+    def _plan(self, models: Models, share: float) -> dict[Group, int]:
+        costs = models.costs + models.input_cost
+        if self.planned and self.planned[1]:
+            before, draws = self.planned
+            growth = share / sum(n * models.cost(group) for group, n in draws.items())
+            if growth >= 1 and np.ptp(np.log(costs / before)) < math.log(_DRIFT):
+                return {group: int(n * growth) for group, n in draws.items()}
+        least = min(_FEWEST_IN_A_GROUP, len(self.ledger.pilot) // 2)
+        self.planned = costs, models.plan(share, least)[0]
+        return self.planned[1]
+
     def round(self, *, measured: bool) -> bool:
         """Spend what is left, or with measured costs a part of it. Returns whether to go on."""
         clock, left = Clock(), self.budget - self.ledger.spent
@@ -209,7 +236,7 @@ class _Run(Generic[Inputs]):
         share = left if share > 0.7 * left else share
         if left < 0.02 * self.budget or not (alone := int(share / models.cost((0,)) - 1e-9)):
             return False
-        draws = models.plan(share, min(_FEWEST_IN_A_GROUP, count // 2))[0]
+        draws = self._plan(models, share)
         # Weights fitted on the pilot do worse on other draws, by a factor known for normal values.
         fitted = len({j for group in draws for j in group}) - 1
         luck = (count - 1) * (count - 2) / ((count - fitted - 1) * (count - fitted - 2))
@@ -219,7 +246,7 @@ class _Run(Generic[Inputs]):
         self._simulate(draws, pilot=False)
         return measured
 
-    def _simulate(self, draws: Mapping[Group, int], *, pilot: bool) -> None:
+    def _simulate(self, draws: Mapping[Group, int], *, pilot: bool, calls: int = _CALLS) -> None:
         """The groups take turns, so that an interrupted run has some of each."""
 
         def record(outcome: _Outcome) -> None:
@@ -227,8 +254,8 @@ class _Run(Generic[Inputs]):
             self.bar.update(min(self.ledger.spent, self.budget) - self.bar.n)
 
         turns = (
-            [(g, n // _CALLS + (turn < n % _CALLS)) for g, n in draws.items()]
-            for turn in range(_CALLS)
+            [(g, n // calls + (turn < n % calls)) for g, n in draws.items()]
+            for turn in range(calls)
         )
         tasks = (
             (group, size, next(self.supply))

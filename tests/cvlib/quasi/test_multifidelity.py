@@ -65,6 +65,18 @@ def test_measured_costs_keep_to_a_budget_in_seconds():
     assert estimate.speedup > 10
 
 
+def test_the_cost_of_a_call_does_not_get_a_cheap_model_dropped():
+    def busy(seconds):
+        until = time.thread_time() + seconds
+        while time.thread_time() < until:
+            pass
+
+    models = [lambda u: busy(1e-4 * len(u)) or np.exp(u), lambda u: busy(5e-4) or u + u * u / 2]
+    estimate = multifidelity(models, uniform, budget=0.6, rng=1)
+    assert estimate.models.cost[1] < 1e-6
+    assert estimate.speedup > 50
+
+
 def test_a_budget_too_small_is_refused_before_anything_runs():
     with pytest.raises(ValueError, match="a pilot of 12"):
         multifidelity([pytest.fail, pytest.fail], pytest.fail, budget=20, costs=[1, 0.1])
