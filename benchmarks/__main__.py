@@ -1,4 +1,4 @@
-"""`make bench`: the figures of docs/performance.md, in about twenty minutes."""
+"""`make bench`: the figures of docs/performance.md, in about half an hour."""
 
 import argparse
 import os

@@ -15,8 +15,13 @@ _TIMES_PER_BATCH = 20  # leaves the variance about 2.5% low on an AR(1) process
 _FEWEST_TIMES_PER_BATCH = 6
 
 
-def batch_edges(sums: BlockSums, runs: Array, count: int | None) -> tuple[Array, tuple[str, ...]]:
-    """The edges of the batches, which never straddle the edges of `runs`, and any doubt."""
+def batch_edges(
+    sums: BlockSums, runs: Array, count: int | None
+) -> tuple[Array, tuple[str, ...], bool]:
+    """The batches' edges, which include those of `runs`; any doubt; and whether they are crowded.
+
+    Many controls force many batches, which may then be short although the run is long.
+    """
     fine = sums.merged(edges_within(runs, min(len(sums), FINE_BATCHES)))
     spans = len(fine) / _longest_memory(fine)  # the run, in autocorrelation times
     fewest = max(_FEWEST_BATCHES, 4 * len(sums.columns))
@@ -33,17 +38,17 @@ def batch_edges(sums: BlockSums, runs: Array, count: int | None) -> tuple[Array,
     edges = edges_for(spans)
     each, whole_runs = spans / (len(edges) - 1), len(edges) == len(runs)
     if whole_runs or spans >= len(fine) / 1.5 or each >= _FEWEST_TIMES_PER_BATCH:
-        return edges, ()
-    # Many controls force many batches. If the run is long enough for the usual number, it is enough
-    # that the residuals of these are uncorrelated.
-    forced = count is None and spans >= _FEWEST_BATCHES * _FEWEST_TIMES_PER_BATCH
-    if forced and _uncorrelated(series_of(sums.merged(edges))[-1]):
-        return edges, ()
-    return edges, (
+        return edges, (), False
+    forced = count is None and fewest > _FEWEST_BATCHES
+    crowded = forced and spans >= _FEWEST_BATCHES * _FEWEST_TIMES_PER_BATCH
+    if crowded and _uncorrelated(series_of(sums.merged(edges))[-1]):
+        return edges, (), crowded
+    doubt = (
         f"The batches are too short: each spans {each:.1f} autocorrelation times, so the interval "
         f"may be too narrow. Run at least {math.ceil(_TIMES_PER_BATCH / each)} times as long"
-        + (", or use fewer batches." if count else "."),
+        + (", or use fewer batches." if count else ".")
     )
+    return edges, (doubt,), crowded
 
 
 def _uncorrelated(series: Array) -> bool:

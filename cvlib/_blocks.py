@@ -24,6 +24,7 @@ class Layout(NamedTuple):
     one_dependent: bool = False
     doubts: tuple[str, ...] = ()
     warmup: int = 0
+    crowded: bool = False
 
 
 @runtime_checkable
@@ -115,9 +116,9 @@ class Batches:
                 f"blocks asks for {self.count:,} batches of only {len(ordered):,} rows. "
                 "Ask for fewer."
             )
-        edges, doubts = batch_edges(ordered, runs.edges, self.count)
+        edges, doubts, crowded = batch_edges(ordered, runs.edges, self.count)
         doubts += Profile(ordered, runs.edges).doubts() or disagreement(ordered, runs.edges)
-        return Layout(edges, runs.order, doubts=doubts, warmup=warmup)
+        return Layout(edges, runs.order, doubts=doubts, warmup=warmup, crowded=crowded)
 
 
 @dataclass(frozen=True, eq=False)
@@ -302,6 +303,7 @@ def joined(sums: BlockSums, layout: Layout | None) -> BlockSums:
         one_dependent=layout.one_dependent,
         doubts=(*sums.doubts, *layout.doubts),
         warmup=layout.warmup,
+        crowded=layout.crowded,
     )
 
 

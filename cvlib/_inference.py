@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import fields
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,12 @@ from scipy.special import fdtrc, stdtr
 
 from cvlib._estimate import Estimate, Result, warn
 from cvlib._regression import Influence, Regression, least_squares
-from cvlib._sums import BlockSums
+from cvlib._sums import BlockSums, even_edges
 from cvlib._tails import Premature, tail_doubts
 from cvlib._types import Array
 
 _FEWEST_SPARE_BLOCKS = 12
+_FOLDS = 4
 _JACKKNIFE_MARGIN = 1.1**2  # on well-behaved data the two variances agree to within this
 _WRONG_MEAN_LEVEL = 1e-4
 _MISMATCH_LEVEL = 1e-5
@@ -48,6 +50,9 @@ def infer(
     variance, freedom = fit.variance, float(fit.degrees_of_freedom)
     if not fit.exact and influence.variance > _JACKKNIFE_MARGIN * variance:
         variance, freedom = influence.variance, min(freedom, influence.freedom)
+    if sums.crowded and fit.fitted and not fit.exact:
+        variance += (_gap_to_cross_fit(fit) / fit.unit) ** 2
+        notes.append("The batches are short for so many controls, so the error allows for a bias.")
     plain = fit.count / (fit.count - 1) * float(fit.varies[0])
     if sums.one_dependent:
         plain = _with_lag(plain, influence.plain_lag_term)
@@ -99,6 +104,19 @@ def _dropped_controls(fit: Regression, labels: Sequence[str]) -> list[str]:
         for j, label in enumerate(labels, 1)
         if j not in fit.independent
     ]
+
+
+def _gap_to_cross_fit(fit: Regression) -> float:
+    """How far the estimate moves if each part of the run gets coefficients from the other parts.
+
+    Coefficients fitted on the same correlated batches bias it, and the jackknife cannot see that.
+    """
+    sums, gap = fit.sums, 0.0
+    for start, end in pairwise(even_edges(len(sums), _FOLDS)):
+        others = Regression(sums.in_order(np.r_[:start, end : len(sums)]))
+        totals = [column[start:end].sum() for column in sums.columns[1:]]
+        gap += (others.coefficients - fit.coefficients) @ totals
+    return float(gap / fit.time)
 
 
 def _with_lag(variance: float, lag_term: float) -> float:

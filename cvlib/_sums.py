@@ -29,6 +29,7 @@ class BlockSums:
     one_dependent: bool = False
     doubts: tuple[str, ...] = ()
     warmup: int = 0  # rows dropped from the start of each run
+    crowded: bool = False  # the batches are shorter than the controls' memory
     index: pd.Index | None = None  # the labels of the rows, while each is a block
 
     @classmethod

@@ -1,12 +1,16 @@
 """Several runs, their warm-up, and the estimate against run length."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import signal
 
 import cvlib
 from benchmarks.problems import studies
-from tests.oracles import assert_close_to
+from cvlib._inference import infer
+from cvlib._sums import BlockSums
+from tests.oracles import assert_close_to, ordinary_least_squares
 
 
 def four_chains(shift, rng):
@@ -78,3 +82,17 @@ def test_convergence_follows_the_running_averages(rng):
     assert curve.plain_value.to_numpy() == pytest.approx(np.exp(u).cumsum()[lengths - 1] / lengths)
     assert curve.value.to_numpy() == pytest.approx(adjusted.cumsum()[lengths - 1] / lengths)
     assert curve.standard_error.iloc[-1] == estimate.standard_error
+
+
+def test_crowded_batches_add_the_gap_to_a_cross_fit_to_the_variance(rng):
+    controls = rng.standard_normal((120, 8))
+    x = controls.sum(axis=1) + rng.standard_normal(120)
+    crossed = []
+    for part in np.split(np.arange(120), 4):
+        slopes = ordinary_least_squares(np.delete(x, part), np.delete(controls, part, axis=0))[1]
+        crossed.append(x[part] - controls[part] @ slopes)
+    sums = BlockSums([x, *controls.T], np.zeros(9), None, 120)
+    usual, crowded = infer(sums), infer(replace(sums, crowded=True))
+    assert crowded.value == usual.value
+    gap = np.mean(crossed) - usual.value
+    assert crowded.standard_error**2 - usual.standard_error**2 == pytest.approx(gap**2)

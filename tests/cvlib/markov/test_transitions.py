@@ -7,7 +7,7 @@ import pytest
 from scipy import sparse
 
 from benchmarks import by_hand
-from benchmarks.networks import population, priority, tandem
+from benchmarks.networks import line, population, priority, tandem
 from cvlib import MarkovChain, TransitionModel, rerun
 from cvlib.markov import _branching
 from cvlib.markov._transitions import _default_degree
@@ -154,6 +154,12 @@ def test_the_branches_of_a_long_run_are_unbiased_and_their_interval_covers(monke
     estimates = rerun(lambda rng: model.steady_state(70_001, rng=rng), 150, rng=1, warn=False)
     assert_mean([e.value for e in estimates], 3)
     assert_covers(estimates, 3)
+
+
+def test_many_controls_on_short_batches_allow_for_their_bias():
+    estimate = quietly(TransitionModel(line(10), population, [0] * 10, degree=3), 4e6)
+    assert "allows for a bias" in " ".join(estimate.notes)
+    assert_close_to(estimate, 90)
 
 
 def test_memory_is_flat_in_the_run_length():
