@@ -62,7 +62,7 @@ NETWORKS = {
         5,
         partial(by_hand.line, 5),
         45,
-        [(2 * 10**6, None), (2 * 10**6, 4), (10**7, None), (10**7, 4)],
+        [(2 * 10**6, None), (2 * 10**6, 4), (10**7, None)],
     ),
     "priorities": Network(priority, 3, by_hand.priority, None, [(2 * 10**6, None)]),
     "20 stations": Network(line(20), 20, partial(by_hand.line, 20), 180, [(2 * 10**7, None)]),
