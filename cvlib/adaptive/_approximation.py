@@ -145,9 +145,8 @@ def stochastic_approximation(
     ...     return np.sin(2 * u), u  # the mean is 0.7081
     >>> def control(u, theta):
     ...     return u ** theta[0] - 1 / (1 + theta[0])
-    >>> estimate = cvlib.adaptive.stochastic_approximation(
-    ...     sample, control, [1], bounds=[(0.1, 3)], rng=1
-    ... )
+    >>> from cvlib.adaptive import stochastic_approximation
+    >>> estimate = stochastic_approximation(sample, control, [1], bounds=[(0.1, 3)], rng=1)
     >>> print(f"{estimate.value:.3f} ± {estimate.standard_error:.3f}")
     0.708 ± 0.001
     """
