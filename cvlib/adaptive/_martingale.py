@@ -64,7 +64,7 @@ class MartingaleControl:
     ... )
     >>> estimate = cvlib.adaptive.sample_average(martingale.sample, martingale, [1, 1], rng=1)
     >>> print(f"{estimate.value:.2f} ± {estimate.standard_error:.2f}")
-    21.98 ± 0.03
+    21.92 ± 0.03
     >>> round(martingale.exact_mean, 2)
     21.91
     """

@@ -181,4 +181,5 @@ def convergence_picture() -> bytes:
 if __name__ == "__main__":
     for path, content in pages().items():
         path.write_text(content, "utf-8")
-    (ROOT / "docs/convergence.png").write_bytes(convergence_picture())
+    if (ROOT / "docs/methods.md").exists():
+        (ROOT / "docs/convergence.png").write_bytes(convergence_picture())
