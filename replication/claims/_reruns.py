@@ -105,9 +105,8 @@ def in_column(
         evidence = f"It lies outside the central 99% of {len(reruns)} reruns."
         return replace(alone, evidence=evidence)
     power = f", whose test would detect {whole.forgery}" if whole.forgery else ""
-    evidence = (
-        f"It lies in its band, and takes the column's verdict{power}.{_edge(printed, reruns)}"
-    )
+    # Such cells are chaotic, so whether one is near its band's edge differs between processors.
+    evidence = f"It lies in its band, and takes the column's verdict{power}."
     return replace(alone, verdict=whole.verdict, evidence=evidence, forgery=whole.forgery)
 
 

@@ -140,7 +140,7 @@ def coverage(rows: Sequence[Coverage]) -> Picture:
     labels = {
         "sample_interval": "the sample's interval covers",
         "cvlib_interval": "cvlib's interval covers",
-        "warned": "cvlib remarks on it",
+        "warned": "cvlib widens it",
     }
     for index, (column, label) in enumerate(labels.items()):
         axes.plot(frame.x, frame[column], label=label, **series_style(index))

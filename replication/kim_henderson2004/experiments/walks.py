@@ -85,7 +85,8 @@ def _covers(walk: Walk, n: int, rng: np.random.Generator) -> tuple[bool, bool, b
     estimate = walk.saa(n, rng)
     error, (low, high) = abs(estimate.value - walk.mean), estimate.confidence_interval()
     by_sample = error <= 1.96 * np.sqrt(estimate.sample_variance / n)
-    return by_sample, low <= walk.mean <= high, bool(estimate.warnings or estimate.notes)
+    widened = estimate.standard_error > 1.5 * np.sqrt(estimate.sample_variance / n)
+    return by_sample, low <= walk.mean <= high, widened
 
 
 class LongRuns(NamedTuple):
