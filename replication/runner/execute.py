@@ -2,10 +2,10 @@
 
 import os
 import signal
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import nbformat
 import papermill
@@ -20,6 +20,7 @@ _METADATA = {
     "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
     "language_info": {"name": "python"},
 }
+_LOG_LINES = 5
 
 
 class CellFailure(Exception):
@@ -34,14 +35,14 @@ class Execution:
     ) -> None:
         self._notebook, self._environment, self._on_cell = notebook, environment, on_cell
         self._manager: Any = None
-        self._cells, self._source = 0, ""
+        self._cells, self._source, self._last_words = 0, "", ""
         self.stopped = False
 
     def run(self, parameters: dict[str, Any], output: Path) -> None:
         if self.stopped:
             raise CellFailure("not started: the run was interrupted")
         try:
-            with kernel.private_folder() as folder:
+            with kernel.private_folder() as folder, self._kernel_log(folder) as log:
                 executed = papermill.execute_notebook(
                     # papermill reads braces in a path as a template.
                     *(
@@ -51,15 +52,16 @@ class Execution:
                     parameters=parameters,
                     progress_bar=False,
                     request_save_on_cell_execute=False,
-                    kernel_manager_class=self._manager_class(folder),
+                    kernel_manager_class=self._manager_class(folder, log),
                     on_cell_execute=self._cell_started,
                 )
         except PapermillExecutionError as error:
             raise self._failure(f"{error.ename}: {error.evalue}") from None
         except DeadKernelError:
-            raise self._failure("the kernel died: it was killed, or ran out of memory") from None
+            cause = "the kernel died: it was killed, or ran out of memory"
+            raise self._failure(cause + self._last_words) from None
         except Exception as error:
-            raise self._failure(f"{type(error).__name__}: {error}") from None
+            raise self._failure(f"{type(error).__name__}: {error}{self._last_words}") from None
         code = [cell for cell in executed.cells if cell.cell_type == "code"]
         if len(code) > self._cells or any(o.output_type == "error" for o in code[-1].outputs):
             raise self._failure("it called sys.exit, so the notebook did not finish")
@@ -71,6 +73,22 @@ class Execution:
         if process and process.poll() is None:
             with suppress(ProcessLookupError):
                 os.kill(process.pid, getattr(signal, "SIGKILL", signal.SIGTERM))
+
+    @contextmanager
+    def _kernel_log(self, folder: str) -> Iterator[BinaryIO]:
+        """Where the kernel's process writes, in place of the reader's terminal.
+
+        A healthy ipykernel sometimes prints a traceback as it shuts down. The log's end is
+        shown only if the kernel fails.
+        """
+        path = Path(folder, "kernel.log")
+        with path.open("wb") as log:
+            try:
+                yield log
+            finally:
+                lines = path.read_text("utf-8", errors="replace").strip().splitlines()[-_LOG_LINES:]
+                if lines:
+                    self._last_words = "\n      ".join(["\n    The kernel last wrote:", *lines])
 
     def _cell_started(self, cell: Any, cell_index: int) -> None:
         self._cells, self._source = self._cells + 1, cell.source
@@ -85,7 +103,7 @@ class Execution:
         first_line = self._source.strip().partition("\n")[0][:70]
         return CellFailure(f"failed in cell In [{self._cells}] ({first_line}): {cause}")
 
-    def _manager_class(self, folder: str) -> type[AsyncKernelManager]:
+    def _manager_class(self, folder: str, log: BinaryIO) -> type[AsyncKernelManager]:
         execution, environment = self, {**kernel.environment(folder), **self._environment}
 
         class Manager(AsyncKernelManager):
@@ -98,7 +116,7 @@ class Execution:
                 execution._manager = self
 
             async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
-                await super().start_kernel(**options, env=environment)
+                await super().start_kernel(**options, env=environment, stdout=log, stderr=log)
 
         return Manager
 
