@@ -11,6 +11,8 @@ from cvlib._types import Array
 
 FINE_BATCHES = 4096  # the resolution at which a run's memory is measured
 _FEWEST_BATCHES = 20
+_FEW_COLUMNS, _MOST_SERIES = 5, 16
+_BATCHES_PER_COLUMN = 16  # then estimating the coefficients adds 7% to the variance
 _TIMES_PER_BATCH = 20  # leaves the variance about 2.5% low on an AR(1) process
 _FEWEST_TIMES_PER_BATCH = 6
 
@@ -20,28 +22,28 @@ def batch_edges(
 ) -> tuple[Array, tuple[str, ...], bool]:
     """The batches' edges, which include those of `runs`; any doubt; and whether they are crowded.
 
-    Many controls force many batches, which may then be short although the run is long.
+    Many controls need many batches to fit them. Those may be too short to be independent although
+    the run is long, and the variance must then allow for their correlation.
     """
     fine = sums.merged(edges_within(runs, min(len(sums), FINE_BATCHES)))
     spans = len(fine) / _longest_memory(fine)  # the run, in autocorrelation times
-    fewest = max(_FEWEST_BATCHES, 4 * len(sums.columns))
+    many = len(sums.columns) > _FEW_COLUMNS
 
-    def edges_for(spans: float) -> Array:
-        return edges_within(
-            runs, count or min(max(fewest, int(spans / _TIMES_PER_BATCH)), len(sums))
-        )
+    def edges_for(spans: float, fewest: int = _FEWEST_BATCHES) -> Array:
+        wanted = max(fewest, int(spans / _TIMES_PER_BATCH))
+        return edges_within(runs, count or min(wanted, len(sums)))
 
     # Memory that skips the first lags, as that of interleaved chains does, shows in the batches.
-    batches = sums.merged(edges_for(spans))
-    if len(batches) > fewest and dependence(series_of(batches)):
+    batches = (sums.target() if many else sums).merged(edges_for(spans))
+    if len(batches) > _FEWEST_BATCHES and dependence(series_of(batches)):
         spans = min(spans, len(batches) / _longest_memory(batches))
-    edges = edges_for(spans)
-    each, whole_runs = spans / (len(edges) - 1), len(edges) == len(runs)
-    if whole_runs or spans >= len(fine) / 1.5 or each >= _FEWEST_TIMES_PER_BATCH:
+    edges = edges_for(spans, _BATCHES_PER_COLUMN * len(sums.columns) if many else _FEWEST_BATCHES)
+    if len(edges) == len(runs):
         return edges, (), False
-    forced = count is None and fewest > _FEWEST_BATCHES
-    crowded = forced and spans >= _FEWEST_BATCHES * _FEWEST_TIMES_PER_BATCH
-    if crowded and _uncorrelated(series_of(sums.merged(edges))[-1]):
+    each = spans / (len(edges) - 1)
+    if crowded := many and count is None and each < _TIMES_PER_BATCH:
+        each = spans / _FEWEST_BATCHES
+    if spans >= len(fine) / 1.5 or each >= _FEWEST_TIMES_PER_BATCH:
         return edges, (), crowded
     doubt = (
         f"The batches are too short: each spans {each:.1f} autocorrelation times, so the interval "
@@ -49,10 +51,6 @@ def batch_edges(
         + (", or use fewer batches." if count else ".")
     )
     return edges, (doubt,), crowded
-
-
-def _uncorrelated(series: Array) -> bool:
-    return autocorrelation_time(series) <= 1 + max(0.25, 5 / math.sqrt(len(series)))
 
 
 def edges_within(runs: Array, count: int) -> Array:
@@ -80,14 +78,15 @@ def autocorrelation_time(series: Array) -> float:
     return max(1.0, 2 * float(positive.sum()) - 1)
 
 
-def series_of(fine: BlockSums) -> list[Array]:
-    """Each column that varies, centred, and then the controlled residual."""
+def series_of(fine: BlockSums) -> Array:
+    """The target and the controls that vary, centred, and then the controlled residual.
+
+    Of many controls only an even sample is taken: the residual shows what the others bring.
+    """
     fit = Regression(fine)
-    chunk = np.hstack([chunk.copy() for chunk in fine.chunks()])
-    series = list(fit.centred(chunk)[fit.varies])
-    if not fit.exact:
-        series.append(fit.combination @ fit.centred(chunk))
-    return series
+    varying = np.flatnonzero(fit.varies)
+    rows = np.eye(len(fit.varies))[varying[:: 1 + len(varying) // _MOST_SERIES]]
+    return fit.series(rows if fit.exact else np.vstack([rows, fit.combination]))
 
 
 def _longest_memory(fine: BlockSums) -> float:

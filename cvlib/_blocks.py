@@ -11,9 +11,10 @@ from cvlib._arguments import one_of, whole_number
 from cvlib._batching import batch_edges
 from cvlib._inputs import as_array, read_vector
 from cvlib._labels import as_pandas, check_same_rows, index_of, is_default
-from cvlib._runs import Profile, disagreement
+from cvlib._runs import disagreement
 from cvlib._sums import BlockSums
 from cvlib._types import Array, Label
+from cvlib._warmup import Profile
 
 
 class Layout(NamedTuple):
@@ -45,15 +46,16 @@ class Batches:
     ----------
     count
         How many batches. By default each spans 20 autocorrelation times, taking the longest among
-        the target, the controls and the controlled residual. That gives at most about 200 batches;
-        there are at least 20, and at least four for each estimated quantity.
+        the target, the controls and the controlled residual. That gives from 20 to about 200
+        batches. With five controls or more there are at least 16 for each column, and the variance
+        allows for their correlation.
     runs
         For several independent runs, a label for each row. The runs may be of any lengths and in
         any interleaving, and no batch straddles two. Runs that disagree draw a warning.
     warmup
-        The rows to drop from the start of each run, or "auto" to drop as many as leaves the least
-        marginal standard error (White 1997), up to half. A run that has not settled draws a
-        warning.
+        The rows to drop from the start of each run, or "auto" to drop them until the runs' average
+        has left its start behind and crossed its later mean, up to half. A run that has not
+        settled draws a warning.
 
     Notes
     -----

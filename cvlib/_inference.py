@@ -3,20 +3,21 @@
 import math
 from collections.abc import Sequence
 from dataclasses import fields
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from scipy.special import fdtrc, stdtr
 
+from cvlib._batching import autocorrelation_time
 from cvlib._estimate import Estimate, Result, warn
 from cvlib._regression import Influence, Regression, least_squares
-from cvlib._sums import BlockSums, even_edges
+from cvlib._sums import BlockSums
 from cvlib._tails import Premature, tail_doubts
 from cvlib._types import Array
 
 _FEWEST_SPARE_BLOCKS = 12
 _FOLDS = 4
+_LAGS_SUMMED = 4  # autocorrelation times, about; each costs a degree of freedom
 _JACKKNIFE_MARGIN = 1.1**2  # on well-behaved data the two variances agree to within this
 _WRONG_MEAN_LEVEL = 1e-4
 _MISMATCH_LEVEL = 1e-5
@@ -34,26 +35,30 @@ def infer(
     check_tails: bool = True,
     check_means: bool = True,
     check_dependence: bool = True,
+    steady: bool = True,
 ) -> Estimate:
-    """Estimate the target's mean. The warnings are recorded, not yet raised."""
+    """Estimate the target's mean. The warnings are recorded, not yet raised.
+
+    Controls that are not `steady` change along the run, so the residual's ranks drift by design.
+    """
     labels = labels or [str(j) for j in range(len(sums.columns) - 1)]
     fit = Regression(sums, fixed)
     influence = fit.influence()
     doubts = [*sums.doubts, *too_few(fit.count, len(fit.fitted))]
     doubts += _concentrated(fit, influence) if check_tails else []
     doubts += _wrong_means(fit, labels) if check_means else []
-    if check_dependence and fit.varies[0] and not fit.exact and not sums.doubts:
-        has_residual = bool(fit.combination[1:].any())
-        doubts += influence.sketch.doubts([0, 1] if has_residual else [1], 1 + sums.one_dependent)
+    if check_dependence and fit.varies[0] and not (fit.exact or sums.doubts or sums.crowded):
+        series = [0, 1] if steady and fit.combination[1:].any() else [1]
+        doubts += influence.sketch.doubts(series, 1 + sums.one_dependent)
     notes = [] if fixed is not None else _dropped_controls(fit, labels)
 
     variance, freedom = fit.variance, float(fit.degrees_of_freedom)
     if not fit.exact and influence.variance > _JACKKNIFE_MARGIN * variance:
         variance, freedom = influence.variance, min(freedom, influence.freedom)
-    if sums.crowded and fit.fitted and not fit.exact:
-        variance += (_gap_to_cross_fit(fit) / fit.unit) ** 2
-        notes.append("The batches are short for so many controls, so the error allows for a bias.")
     plain = fit.count / (fit.count - 1) * float(fit.varies[0])
+    if sums.crowded:
+        plain *= autocorrelation_time(fit.series(np.eye(len(sums.columns))[0]))
+        variance, freedom = _crowded(fit, variance, freedom)
     if sums.one_dependent:
         plain = _with_lag(plain, influence.plain_lag_term)
         if variance + influence.lag_term <= 0 and not fit.exact:
@@ -106,17 +111,13 @@ def _dropped_controls(fit: Regression, labels: Sequence[str]) -> list[str]:
     ]
 
 
-def _gap_to_cross_fit(fit: Regression) -> float:
-    """How far the estimate moves if each part of the run gets coefficients from the other parts.
-
-    Coefficients fitted on the same correlated batches bias it, and the jackknife cannot see that.
-    """
-    sums, gap = fit.sums, 0.0
-    for start, end in pairwise(even_edges(len(sums), _FOLDS)):
-        others = Regression(sums.in_order(np.r_[:start, end : len(sums)]))
-        totals = [column[start:end].sum() for column in sums.columns[1:]]
-        gap += (others.coefficients - fit.coefficients) @ totals
-    return float(gap / fit.time)
+def _crowded(fit: Regression, variance: float, freedom: float) -> tuple[float, float]:
+    """Allow for the batches' correlation, and for the bias of coefficients fitted on them."""
+    if fit.exact:
+        return variance, freedom
+    memory = autocorrelation_time(fit.residuals())
+    bias = fit.gap_to_cross_fit(_FOLDS) if fit.fitted else 0.0
+    return memory * variance + bias**2, min(freedom, max(fit.count / (_LAGS_SUMMED * memory), 2.0))
 
 
 def _with_lag(variance: float, lag_term: float) -> float:
@@ -168,11 +169,13 @@ def _wrong_means(fit: Regression, labels: Sequence[str]) -> list[str]:
             doubts.append(f"The stated mean of dropped control {label} {cause}. {advice}")
     if kept and n > len(kept):
         # Hotelling's test, which also catches means that are only jointly impossible.
-        distance = np.sum((fit.whitening(kept) @ fit.errors) ** 2) / n
-        if fdtrc(len(kept), n - len(kept), distance * (n - len(kept)) / len(kept)) < (
-            _WRONG_MEAN_LEVEL
-        ):
-            scores = np.abs(fit.errors[kept]) * math.sqrt((n - 1) / n)
+        whiten = fit.whitening(kept)
+        tilt, spare = whiten @ fit.errors, n - len(kept)
+        # Of the combination of controls that is furthest off.
+        memory = autocorrelation_time(fit.series(tilt @ whiten)) if fit.sums.crowded else 1.0
+        statistic = tilt @ tilt / n / memory * spare / len(kept)
+        if fdtrc(len(kept), spare / memory, statistic) < _WRONG_MEAN_LEVEL:
+            scores = np.abs(fit.errors[kept]) * math.sqrt((n - 1) / n / memory)
             worst = int(np.argmax(scores))
             doubts.append(
                 f"The sample mean of control {labels[kept[worst] - 1]} is {scores[worst]:.1f} "

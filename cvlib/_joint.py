@@ -17,7 +17,8 @@ from cvlib._regression import Regression
 from cvlib._sums import BlockSums
 from cvlib._types import Array, ByLabel, Columns
 
-_STEP = 0.01  # of a standard error, for derivatives
+_STEP, _CHECKING_STEP = 0.01, 0.037  # of a standard error, for derivatives
+_ROUGHNESS = 0.002
 _PROBE = 2.5  # standard errors, at which a function must still be nearly straight
 _MOST_BEND = 0.5  # of the straight line's change at that distance
 
@@ -78,16 +79,7 @@ class JointEstimates(Mapping[Hashable, Estimate]):
         estimates' errors, as a ratio does when its denominator may be zero, there is a warning.
         """
         function(f, "f", "a Series of the means")
-        values, errors = self._column("value"), self._column("standard_error")
-        value = self._evaluate(f, values, strict=True)
-        steps = np.maximum(_STEP * errors, 1e-10 * np.abs(values))
-        gradient = np.array(
-            [
-                (self._evaluate(f, values + step) - self._evaluate(f, values - step))
-                / (((values + step) - (values - step)).sum() or 1.0)
-                for step in np.diag(steps)
-            ]
-        )
+        value, gradient = self._evaluate(f, self._column("value"), strict=True), self._gradient(f)
         if not (np.isfinite(value) and np.isfinite(gradient).all()):
             raise ValueError(
                 "f is not finite at the estimated means, or just beside them. If it is a ratio, "
@@ -106,6 +98,25 @@ class JointEstimates(Mapping[Hashable, Estimate]):
     def _column(self, field: str) -> Array:
         return np.array([getattr(estimate, field) for estimate in self.values()])
 
+    def _gradient(self, f: Smooth) -> Array:
+        """By short steps, unless two lengths disagree, as they do if f rounds its result."""
+        values, errors = self._column("value"), self._column("standard_error")
+
+        def differences(size: float) -> Array:
+            steps = np.diag(np.maximum(size * errors, 1e-10 * np.abs(values)))
+            ends = zip(values + steps, values - steps, strict=True)
+            return np.array(
+                [
+                    (self._evaluate(f, up) - self._evaluate(f, down)) / ((up - down).sum() or 1.0)
+                    for up, down in ends
+                ]
+            )
+
+        fine, longer = differences(_STEP), differences(_CHECKING_STEP)
+        gap = np.abs(fine - longer) @ errors
+        rough = gap > _ROUGHNESS * np.abs(longer) @ errors or not fine.any()
+        return wide if rough and np.isfinite(wide := differences(1.0)).all() else fine
+
     def _evaluate(self, f: Smooth, values: Array, *, strict: bool = False) -> float:
         try:
             with np.errstate(all="ignore"):
@@ -116,6 +127,8 @@ class JointEstimates(Mapping[Hashable, Estimate]):
             if strict and isinstance(error, ValueError):
                 raise
             return np.nan
+        if isinstance(found, np.ndarray) and not found.ndim:  # as np.where gives
+            found = found[()]
         if not isinstance(found, Real) and strict:
             raise ValueError(f"f must return one real number, not {type(found).__name__}.")
         return float(found) if isinstance(found, Real) else np.nan

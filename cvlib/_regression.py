@@ -9,12 +9,13 @@ on the centred, scaled columns of the merged factor.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy.linalg import lapack
 
 from cvlib._dependence import Sketch
-from cvlib._sums import BlockSums
+from cvlib._sums import BlockSums, even_edges
 from cvlib._tails import Shape, power_sums
 from cvlib._trace import Recorder, Trace
 from cvlib._types import EPSILON, Array
@@ -108,15 +109,16 @@ class Regression:
         self.fitted = self.independent if fixed is None else []
         self.combination = np.zeros(len(self.scales))
         self.combination[0] = 1.0
+        self._whiten = np.zeros((len(self.fitted), len(self.scales)))
         if fixed is not None:
             self.combination[1:] = -fixed * self.scales[1:] / self.scales[0]
         elif self.fitted:
-            controls = self.factor[:, self.fitted]
-            self.combination[self.fitted] = -least_squares(controls, self.factor[:, 0])
+            triangle = triangular(self.factor[:, [*self.fitted, 0]])[:-1]
+            self.combination[self.fitted] = -lapack.dtrtrs(triangle[:, :-1], triangle[:, -1])[0]
+            self._whiten[:, self.fitted] = lapack.dtrtri(triangle[:, :-1])[0].T
         self.residual = float(lengths(self.factor @ self.combination))
         self.rounding = float(np.abs(self.combination) @ self.noise)
         self.exact = self.residual <= 8 * self.rounding
-        self._whiten = self.whitening(self.fitted)
         self._lagged = self._whiten @ (self.factor.T @ factor[:, -1]) / self.time
 
     @property
@@ -149,9 +151,6 @@ class Regression:
             whiten[:, columns] = lapack.dtrtri(triangular(self.factor[:, columns]))[0].T
         return whiten
 
-    def centred(self, chunk: Array) -> Array:
-        return self._centring() @ chunk
-
     def _centring(self) -> Array:
         shift = np.column_stack([np.eye(len(self.scales)), -self.ratios])
         return shift * self.varies[:, None] / self.scales[:, None]
@@ -159,17 +158,42 @@ class Regression:
     def weights(self) -> tuple[Array, Array]:
         """For each block: its weight in the estimate, which is Σ weight × Y, and its leverage."""
         tilt, weights, leverages = self._whiten @ self.errors, [], []
+        rows = self._whiten @ self._centring()
         for chunk in self.sums.chunks():
-            white = self._whiten @ self.centred(chunk)
+            white = rows @ chunk
             weights.append((1 + tilt @ self._lagged - tilt @ white) / self.time)
             leverages.append(
                 chunk[-1] / self.time + np.sum(white * white, 0) - self._lagged @ white
             )
         return np.concatenate(weights), np.concatenate(leverages)
 
+    def series(self, combinations: Array) -> Array:
+        """For each row of weights on the scaled, centred columns: its value in each block."""
+        rows = combinations @ self._centring()
+        return np.hstack([rows @ chunk for chunk in self.sums.chunks()])
+
     def residuals(self) -> Array:
         """Of each block, in the scaled units."""
-        return np.concatenate([self.combination @ self.centred(c) for c in self.sums.chunks()])
+        return self.series(self.combination)
+
+    def gap_to_cross_fit(self, folds: int) -> float:
+        """How far the scaled total moves if each part of a run gets coefficients from the others.
+
+        Coefficients fitted on the same correlated batches bias it, which the jackknife cannot see.
+        """
+        white, durations = self.series(self._whiten), self.sums.durations
+        assert durations is not None  # batches have them
+        # The durations stand in for the intercept, which each refit has too.
+        basis, residuals = np.vstack([white, durations / lengths(durations)]), self.residuals()
+        drift = self._whiten @ self.errors / self.time  # what centring took from the controls
+        parts = [slice(*ends) for ends in pairwise(even_edges(self.count, folds))]
+        grams = [basis[:, part] @ basis[:, part].T for part in parts]
+        total, gap = sum(grams) + _COLLINEAR * np.eye(len(basis)), 0.0
+        for part, gram in zip(parts, grams, strict=True):
+            pull = basis @ residuals - basis[:, part] @ residuals[part]
+            controls = white[:, part].sum(axis=1) + drift * durations[part].sum()
+            gap += np.linalg.solve(total - gram, pull)[:-1] @ controls
+        return float(gap)
 
     def influence(self) -> Influence:
         """A second pass over the blocks; the delete-one jackknife, exact for equal durations."""

@@ -29,7 +29,7 @@ class BlockSums:
     one_dependent: bool = False
     doubts: tuple[str, ...] = ()
     warmup: int = 0  # rows dropped from the start of each run
-    crowded: bool = False  # the batches are shorter than the controls' memory
+    crowded: bool = False  # many controls made the batches too short to be independent
     index: pd.Index | None = None  # the labels of the rows, while each is a block
 
     @classmethod
@@ -53,7 +53,8 @@ class BlockSums:
     def of_rows(cls, rows: Array, observations: int, level: float = 0.0) -> Self:
         """From a simulator's rows of (target, zero-mean controls..., duration)."""
         levels = np.append(level, np.zeros(rows.shape[1] - 2))
-        return cls(list(rows.T[:-1]), levels, rows[:, -1], observations)
+        columns = np.ascontiguousarray(rows.T)
+        return cls(list(columns[:-1]), levels, columns[-1], observations)
 
     def __len__(self) -> int:
         return len(self.columns[0])
@@ -70,8 +71,14 @@ class BlockSums:
             chunk[-1] = 1.0 if self.durations is None else self.durations[part]
             yield chunk
 
+    def target(self) -> Self:
+        """Without the controls."""
+        return replace(self, columns=self.columns[:1], levels=self.levels[:1], magnitude=0.0)
+
     def merged(self, edges: Array) -> Self:
         """Join the blocks between each edge and the next; drop those outside the edges."""
+        if len(edges) == len(self) + 1 and self.durations is not None and not self.raw:
+            return replace(self, index=None)
         kept, starts = slice(edges[0], edges[-1]), edges[:-1] - edges[0]
 
         def total(column: Array, level: float = 0.0) -> Array:

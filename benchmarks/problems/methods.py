@@ -7,6 +7,7 @@ import numpy as np
 from scipy import signal
 
 import cvlib
+from benchmarks.networks import line, population
 from benchmarks.problems import LOGNORMAL, Case, Generator
 from cvlib import adaptive, quasi
 from replication.heidelberger1977.model import queue
@@ -60,6 +61,15 @@ def _model() -> cvlib.TransitionModel:
 
 def unlisted(n: int, rng: Generator) -> cvlib.Estimate:
     return _model().steady_state(n, rng=rng)
+
+
+@cache
+def _line() -> cvlib.TransitionModel:
+    return cvlib.TransitionModel(line(3), population, [0] * 3, degree=3)
+
+
+def network(n: int, rng: Generator) -> cvlib.Estimate:
+    return _line().steady_state(n, rng=rng)
 
 
 def _tilt(z: np.ndarray, theta: np.ndarray) -> np.ndarray:
@@ -140,6 +150,7 @@ def cases() -> list[Case]:
     ]
     return [
         *(case._replace(tuned_on=True) for case in seen),
+        Case("TransitionModel, three stations", network, 27, (100_000,), 2 * 10**6),
         Case("quasi_control_variates", in_hand, LOGNORMAL, (20, 200), 100_000),
         Case("quasi.dynamic", dynamic, LOGNORMAL, (50, 500), 150_000, tuned_on=True),
     ]

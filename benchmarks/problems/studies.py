@@ -69,6 +69,12 @@ def warmed(runs: int, start: float, n: int, rng: Generator) -> cvlib.Estimate:
     return cvlib.control_variates(wait.ravel(), steps.ravel(), LOAD - 1, blocks=blocks)
 
 
+def drifting(n: int, rng: Generator) -> cvlib.Estimate:
+    """A start that fades slowly, under noise."""
+    x = 3 * np.exp(-20 * np.arange(n) / n) + rng.standard_normal(n)
+    return cvlib.control_variates(x, blocks=cvlib.Batches(warmup="auto"))
+
+
 def _lognormal(n: int, rng: Generator) -> tuple[np.ndarray, np.ndarray]:
     z = rng.standard_normal(n)
     return np.exp(z), z
@@ -91,6 +97,13 @@ def stein(n: int, rng: Generator) -> cvlib.Estimate:
     """A gamma variable of shape 5, drawn on the log scale."""
     theta = rng.gamma(5, size=n)
     return cvlib.control_variates(np.sqrt(theta), cvlib.stein_controls(np.log(theta), 5 - theta), 0)
+
+
+def stein_on_a_chain(n: int, rng: Generator) -> cvlib.Estimate:
+    """Twenty controls, on correlated draws of five standard normal parameters."""
+    z = signal.lfilter([0.6], [1, -0.8], rng.standard_normal((5, n + 50)))[:, 50:].T
+    controls = cvlib.stein_controls(z, -z)
+    return cvlib.control_variates(np.exp(z[:, 0] / 2), controls, 0, blocks=cvlib.Batches())
 
 
 def _uniform(n: int, rng: Generator) -> np.ndarray:
@@ -117,8 +130,11 @@ def cases() -> list[Case]:
         Case("four runs", chains, 0, (2000,), 40_000),
         Case("warm-up, one run from 500", partial(warmed, 1, 500), MEAN_WAIT, (20_000,), 200_000),
         Case("warm-up, 50 runs from 0", partial(warmed, 50, 0), MEAN_WAIT, (20_000,), 200_000),
+        Case("warm-up, none needed", partial(warmed, 1, 0), MEAN_WAIT, (20_000,)),
+        Case("warm-up, a slow drift", drifting, 0, (1000, 10_000)),
         Case("run_until, lognormal", stopped, LOGNORMAL, (100, 1000), 30_000),
         Case("run_until, rare event", stopped_rare, 0.002, (1000,), 100_000),
         Case("stein_controls", stein, root, (200,), 10_000),
+        Case("stein_controls, correlated", stein_on_a_chain, LOGNORMAL**0.25, (3000,), 30_000),
         Case("quasi.multifidelity", monomials, 1 / 6, (100, 1000)),
     ]

@@ -10,11 +10,12 @@ from cvlib._arguments import function, generator, real_number, whole_number
 from cvlib._estimate import announced
 from cvlib._inputs import read_vector
 from cvlib._parallel import progress_bar
-from cvlib._regression import least_squares, lengths, triangular
+from cvlib._regression import lengths, triangular
 from cvlib._sums import BlockSums, even_edges
 from cvlib._types import Array, Control, Seed
 from cvlib.adaptive._family import Box, Data, Family, Sample, draw
 from cvlib.adaptive._scoring import TunedEstimate, block_rows, scored
+from cvlib.adaptive._settling import Slope, unsettled
 
 _MOST_BATCHES = 10**6
 _NEWTON_GAINS = (2.0, 1.0, 0.75)  # the first step is a whole Gauss-Newton step
@@ -58,14 +59,6 @@ class _Batch(Generic[Data]):
         """The parameters that no bound holds back."""
         pull = self.scores / (self.spread or 1.0) @ self.slopes
         return np.where(pull > 0, self.theta < self._family.high, self.theta > self._family.low)
-
-    def removable_share(self) -> float:
-        """The share of the variance that a better θ would remove, less what luck explains."""
-        slopes = self.slopes[:, self.movable]
-        if not slopes.size or not self.spread:
-            return 0.0
-        explained = lengths(slopes @ least_squares(slopes, self.scores)) / self.spread
-        return float(explained**2 - slopes.shape[1] / (len(self.x) - 1))
 
     def newton_step(self, curvature: Array, gain: float) -> Array:
         """A step in the metric curvatureᵀ·curvature, halved until it helps this batch."""
@@ -159,7 +152,7 @@ def stochastic_approximation(
     warmup = _WARMUP if gains is None else 0
     checked_from = warmup + len(sizes) - min(_CHECKED_BATCHES, -(-len(sizes) // 4))
     source, curvature, level = generator(rng), np.zeros((0, len(family.start))), 0.0
-    path, rows, moments, exact, removable = [family.start], [], [], [], []
+    path, rows, moments, exact, last = [family.start], [], [], [], []
     with progress_bar(n + warmup * batch, "draws", progress) as bar:
         for k, size in enumerate([batch] * warmup + sizes.tolist(), 1):
             now = _Batch(family, *draw(sample, size, source), path[-1])
@@ -169,7 +162,7 @@ def stochastic_approximation(
                 moments.append((np.sum(now.x - level - now.control) / size, now.spread))
                 exact.append(family.exact_variance(now.theta))
             if k > checked_from:
-                removable.append(now.removable_share())
+                last.append(Slope.of(now.scores, now.slopes, now.movable))
             gain = scale / (offset + k**power)
             if gains is None:
                 curvature = triangular((1 - gain) ** 0.5 * curvature, gain**0.5 * now.slopes)
@@ -178,9 +171,11 @@ def stochastic_approximation(
                 path.append(np.clip(now.theta - gain * now.gradient, family.low, family.high))
             bar.update(size)
     means, spreads = np.array(moments).T
-    doubts = [*family.edge_doubts(path[-1]), *_unsettled(spreads, np.array(removable))]
+    doubts = [*family.edge_doubts(path[-1]), *unsettled(spreads, last)]
     known = None if exact[0] is None else float(np.average(np.array(exact), weights=sizes))
-    fields = scored(BlockSums.of_rows(np.vstack(rows), n, level), path[-1], known, doubts)
+    fields = scored(
+        BlockSums.of_rows(np.vstack(rows), n, level), path[-1], known, doubts, steady=False
+    )
     variances = _variances(sizes, means, spreads)
     return announced(ApproximationEstimate(**fields, path=np.array(path), variances=variances))
 
@@ -199,16 +194,3 @@ def _variances(sizes: Array, means: Array, spreads: Array) -> Variances:
         between = float(sizes @ (means - np.average(means, weights=sizes)) ** 2)
     n, batches = int(sizes.sum()), len(sizes)
     return Variances((within + between) / (n - 1), within / (n - batches), between / (batches - 1))
-
-
-def _unsettled(spreads: Array, removable: Array) -> list[str]:
-    """Doubt a θ whose last batches waste variance, unless the waste is nothing to the run."""
-    variances = (spreads / (spreads.max() or 1.0)) ** 2
-    last = variances[-len(removable) :]
-    waste = np.mean(removable * last)
-    if waste <= 0.25 * last.mean() or waste <= 0.1 * variances.mean():
-        return []
-    return [
-        f"theta has not settled: a better one would remove {waste / last.mean():.0%} of the last "
-        "batches' variance. Run longer, change or leave out the gains, or use sample_average."
-    ]

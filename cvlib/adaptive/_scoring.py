@@ -39,11 +39,18 @@ def block_rows(x: Array, control: Array, level: float, total: int) -> Array:
 
 
 def scored(
-    sums: BlockSums, theta: Array, exact_variance: float | None, doubts: Sequence[str]
+    sums: BlockSums,
+    theta: Array,
+    exact_variance: float | None,
+    doubts: Sequence[str],
+    *,
+    steady: bool = True,
 ) -> dict[str, Any]:
     """The fields of a `TunedEstimate`."""
     unknown = exact_variance is None  # a control that knows its variance knows its mean
-    estimate = infer(sums, ["h(θ)"], fixed=np.ones(1), check_tails=unknown, check_means=unknown)
+    estimate = infer(
+        sums, ["h(θ)"], fixed=np.ones(1), check_tails=unknown, check_means=unknown, steady=steady
+    )
     sampled = estimate.standard_error * estimate.standard_error * estimate.observations
     if exact_variance is not None and exact_variance > 3 * sampled:
         note = (

@@ -1,17 +1,25 @@
 """Block sums of functions of a finite chain: by pieces of one path, or by cycles."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from cvlib._parallel import chunk_sizes, map_chunks, seeds
 from cvlib._types import Array, Seed
 from cvlib.markov._alias import LANES, NEVER, AliasTable, piece_sums, random_words
-from cvlib.markov._splice import Pieces
 
 _MOST_BLOCKS = 1 << 17  # past this, consecutive cycles share a block
+
+
+class Pieces(NamedTuple):
+    """Consecutive pieces of a path."""
+
+    sums: Array  # a row for each piece: target, controls, duration
+    steps: Array
+    ends: Sequence[int]  # the state that follows each piece
 
 
 @dataclass(frozen=True)
@@ -20,10 +28,11 @@ class ChainSampler:
     values: Array  # a row for each state: target, controls, duration
 
     lanes_per_chunk = LANES
-    head_steps = 1 << 14
+    head_steps = 1 << 14  # walked before the hub is chosen
 
     @property
     def lane_steps(self) -> int:
+        """Long against the walk to the hub."""
         return max(1 << 22, 32 * len(self.values))
 
     def walk(

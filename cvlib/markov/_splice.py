@@ -7,53 +7,20 @@ exactly the length asked for. If the hub is rarely reached, the walking does all
 the run is slower, and still valid.
 """
 
-from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import closing
 from itertools import chain
-from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from cvlib._batching import FINE_BATCHES
 from cvlib._parallel import ordered_map, progress_bar, seeds
 from cvlib._types import Array, Seed
-
-
-class Pieces(NamedTuple):
-    """Consecutive pieces of a path."""
-
-    sums: Array  # a row for each piece: target, controls, duration
-    steps: Array
-    ends: Sequence[int]  # the state that follows each piece
-
-
-class Sampler(Protocol):
-    lanes_per_chunk: int
-    head_steps: int  # walked before the hub is chosen
-
-    @property
-    def lane_steps(self) -> int:
-        """Long against the walk to the hub."""
-
-    def walk(
-        self,
-        state: int,
-        steps: int,
-        piece: int,
-        rng: np.random.Generator,
-        until: int | None = None,
-    ) -> Iterator[Pieces]: ...
-
-    def choose_hub(self, reached: int, rng: np.random.Generator) -> int: ...
-
-    def lanes(
-        self, hub: int, pieces: int, piece: int, seed: np.random.SeedSequence
-    ) -> list[Pieces]: ...
+from cvlib.markov._sampler import ChainSampler, Pieces
 
 
 def spliced_run(
-    sampler: Sampler,
+    sampler: ChainSampler,
     start: int,
     steps: int,
     warmup: int,

@@ -17,7 +17,7 @@ from tqdm import tqdm
 from cvlib._arguments import function, real_number, shown, whole_number
 from cvlib._estimate import announced, keeping_partial
 from cvlib._inputs import read_vector
-from cvlib._labels import own_labels
+from cvlib._labels import check_same_rows, index_of, own_labels
 from cvlib._parallel import check_executor, chunk_sizes, ordered_map, progress_bar, seeds
 from cvlib._tails import Shape, tail_doubts
 from cvlib._types import Array, ByLabel, Label, Seed, Simulation
@@ -157,6 +157,7 @@ class _Simulator(Generic[Inputs]):
         clock = Clock()
         inputs = self.draw(n, np.random.default_rng(seed))
         values, seconds = np.empty((n, len(group))), np.full(len(group) + 1, clock.seconds())
+        labelled: tuple[str, pd.Index] | None = None
         for column, j in enumerate(group):
             clock, name = Clock(), f"model {shown(self.names[j])}"
             try:
@@ -166,6 +167,9 @@ class _Simulator(Generic[Inputs]):
                 error.add_note(f"It was raised by {name}.")
                 raise
             values[:, column] = read_vector(output, f"the output of {name}", n)
+            if (index := index_of(output)) is not None:
+                labelled = labelled or (name, index)
+                check_same_rows(labelled[1], index, f"the outputs of {labelled[0]} and {name}")
             seconds[column] = clock.seconds()
         return _Outcome(group, values, seconds)
 

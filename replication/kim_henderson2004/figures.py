@@ -128,8 +128,7 @@ def contours(view: Surface) -> Picture:
         "figure1",
         with_legend(figure),
         f"Figure 1. Contours of v(θ) at x = {view.walk.start}, regenerated from the text: we have "
-        "not "
-        "seen the original.",
+        "not seen the original.",
     )
 
 
@@ -140,7 +139,7 @@ def coverage(rows: Sequence[Coverage]) -> Picture:
     labels = {
         "sample_interval": "the sample's interval covers",
         "cvlib_interval": "cvlib's interval covers",
-        "warned": "cvlib widens it",
+        "widened": "cvlib widens it",
     }
     for index, (column, label) in enumerate(labels.items()):
         axes.plot(frame.x, frame[column], label=label, **series_style(index))

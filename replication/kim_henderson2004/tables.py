@@ -120,7 +120,7 @@ def floors(rows: Sequence[Row]) -> Table:
 
 
 def coverage(rows: Sequence[Coverage]) -> Table:
-    caption = f"Shares of {COVERAGE_RUNS} reruns that cover the true mean, and that cvlib widens"
+    caption = f"Shares of {COVERAGE_RUNS} reruns that cover μ(x), and that cvlib doubts or widens"
     return Table(
         "coverage", caption, pd.DataFrame(rows), dict.fromkeys(Coverage._fields[1:], ".0%")
     )

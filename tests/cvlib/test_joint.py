@@ -117,3 +117,20 @@ def test_a_covariate_that_the_treatment_moved_warns(rng):
 def test_bad_arms_are_refused(rng, treated, message):
     with pytest.raises(ValueError, match=message):
         cvlib.treatment_effect(rng.random(40), treated)
+
+
+@pytest.mark.parametrize(
+    "ratio",
+    [
+        lambda m: round(m.a / m.b, 3),
+        lambda m: round(m.a / m.b, 4),
+        lambda m: round(m.a / m.b, 5),
+        lambda m: np.where(m.b > 0, m.a / m.b, 0),
+    ],
+)
+def test_rounding_or_guarding_a_ratio_leaves_its_error_alone(data, ratio):
+    joint = cvlib.joint_estimates(data[0])
+    a, b = joint.to_frame().value
+    gradient = np.array([1 / b, -a / b**2])
+    exact = (gradient @ joint.covariance @ gradient) ** 0.5
+    assert joint.apply(ratio).standard_error == pytest.approx(exact, rel=0.02)

@@ -1,6 +1,5 @@
 """Several runs, their warm-up, and the estimate against run length."""
 
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,9 +7,7 @@ from scipy import signal
 
 import cvlib
 from benchmarks.problems import studies
-from cvlib._inference import infer
-from cvlib._sums import BlockSums
-from tests.oracles import assert_close_to, ordinary_least_squares
+from tests.oracles import assert_close_to, assert_covers, assert_mean
 
 
 def four_chains(shift, rng):
@@ -39,8 +36,51 @@ def test_a_start_far_from_steady_state_warns_and_the_automatic_warm_up_mends_it(
     mended = cvlib.control_variates(waits, blocks=cvlib.Batches(warmup="auto"))
     assert biased.value > 3 * studies.MEAN_WAIT
     assert_close_to(mended, studies.MEAN_WAIT)
-    assert mended.warmup == pytest.approx(np.argmax(waits == 0), rel=0.2)
+    # The cut lags the queue's draining by its window, a quarter of the run so far.
+    assert 0.75 * mended.warmup == pytest.approx(np.argmax(waits == 0), rel=0.2)
     assert f"{mended.warmup:,} rows dropped" in repr(mended)
+
+
+def test_the_automatic_warm_up_does_not_bias_a_skewed_run_that_needs_none():
+    def change(rng):
+        waits, _ = studies.waits((5000,), rng)
+        return (
+            cvlib.control_variates(waits, blocks=cvlib.Batches(warmup="auto")).value - waits.mean()
+        )
+
+    assert_mean(cvlib.rerun(change, 300, rng=1, warn=False), 0)
+
+
+@pytest.mark.parametrize(
+    "drift",
+    [
+        lambda t: 3 * np.exp(-20 * t),
+        lambda t: 0.5 * np.exp(-20 * t),
+        lambda t: 0.3 * (t < 0.2),
+        lambda t: 8 * (50 * t - 0.3) * np.exp(-50 * t),
+    ],
+    ids=["slow", "under the noise", "a plateau", "an overshoot"],
+)
+def test_a_drift_in_noise_warns_and_the_automatic_warm_up_mends_it(drift):
+    def study(runs, **options):
+        def run(rng):
+            x = drift(np.linspace(0, 1, 10_000)) + rng.standard_normal(10_000)
+            return cvlib.control_variates(x, blocks=cvlib.Batches(**options))
+
+        return cvlib.rerun(run, runs, rng=1, warn=False)
+
+    assert sum("has not settled" in " ".join(e.warnings) for e in study(30)) >= 25
+    assert_covers(study(120, warmup="auto"), 0)
+
+
+def test_skewed_runs_of_unequal_lengths_are_not_taken_for_a_drift():
+    blocks = cvlib.Batches(runs=np.repeat(range(12), [3000] + [300] * 11))
+
+    def run(rng):
+        return cvlib.control_variates(rng.gamma(0.1, size=6300), blocks=blocks)
+
+    estimates = cvlib.rerun(run, 40, rng=1, warn=False)
+    assert sum("has not settled" in " ".join(e.warnings) for e in estimates) <= 2
 
 
 def test_a_queue_with_no_steady_state_still_warns_after_the_warm_up(rng):
@@ -82,17 +122,3 @@ def test_convergence_follows_the_running_averages(rng):
     assert curve.plain_value.to_numpy() == pytest.approx(np.exp(u).cumsum()[lengths - 1] / lengths)
     assert curve.value.to_numpy() == pytest.approx(adjusted.cumsum()[lengths - 1] / lengths)
     assert curve.standard_error.iloc[-1] == estimate.standard_error
-
-
-def test_crowded_batches_add_the_gap_to_a_cross_fit_to_the_variance(rng):
-    controls = rng.standard_normal((120, 8))
-    x = controls.sum(axis=1) + rng.standard_normal(120)
-    crossed = []
-    for part in np.split(np.arange(120), 4):
-        slopes = ordinary_least_squares(np.delete(x, part), np.delete(controls, part, axis=0))[1]
-        crossed.append(x[part] - controls[part] @ slopes)
-    sums = BlockSums([x, *controls.T], np.zeros(9), None, 120)
-    usual, crowded = infer(sums), infer(replace(sums, crowded=True))
-    assert crowded.value == usual.value
-    gap = np.mean(crossed) - usual.value
-    assert crowded.standard_error**2 - usual.standard_error**2 == pytest.approx(gap**2)

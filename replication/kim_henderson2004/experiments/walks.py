@@ -65,7 +65,8 @@ class Coverage(NamedTuple):
     x: int
     sample_interval: float
     cvlib_interval: float
-    warned: float
+    warned: float  # by a warning, or by the note on a widened interval
+    widened: float
 
 
 def coverage(
@@ -76,17 +77,16 @@ def coverage(
     for row in rows:
         run = partial(_covers, row.walk, RUN_LENGTH)
         outcomes = cvlib.rerun(run, COVERAGE_RUNS, rng=rng, warn=False, executor=executor)
-        sample, widened, warned = np.mean(outcomes, axis=0)
-        lines.append(Coverage(row.walk.start, sample, widened, warned))
+        lines.append(Coverage(row.walk.start, *np.mean(outcomes, axis=0)))
     return lines
 
 
-def _covers(walk: Walk, n: int, rng: np.random.Generator) -> tuple[bool, bool, bool]:
+def _covers(walk: Walk, n: int, rng: np.random.Generator) -> tuple[bool, ...]:
     estimate = walk.saa(n, rng)
     error, (low, high) = abs(estimate.value - walk.mean), estimate.confidence_interval()
     by_sample = error <= 1.96 * np.sqrt(estimate.sample_variance / n)
     widened = estimate.standard_error > 1.5 * np.sqrt(estimate.sample_variance / n)
-    return by_sample, low <= walk.mean <= high, widened
+    return by_sample, low <= walk.mean <= high, widened or bool(estimate.warnings), widened
 
 
 class LongRuns(NamedTuple):

@@ -175,6 +175,25 @@ def test_a_search_that_fails_or_meets_nan_warns(rng):
         tune(x, z, lambda z, t: np.sqrt(t[0]) * z, 9.0)
 
 
+def test_skewed_output_draws_no_warning_once_theta_has_settled():
+    def sample(n, rng):
+        z = rng.standard_normal(n)
+        return np.exp(z), z
+
+    def hermite(z, theta):
+        return theta[0] * z + theta[1] * (z * z - 1)
+
+    def run(rng):
+        return stochastic_approximation(sample, hermite, [0, 0], rng=rng)
+
+    estimates = rerun(run, 20, rng=1, warn=False)
+    # The best θ is √e × (1, 1/2), which leaves this of exp(z)'s Hermite series.
+    least = np.e * (np.e - 2.5)
+    errors = np.array([e.theta for e in estimates]) - np.e**0.5 * np.array([1, 0.5])
+    assert np.median(errors**2 @ [1, 2]) < 0.05 * least
+    assert sum(bool(e.warnings) for e in estimates) <= 1
+
+
 def test_gains_too_small_to_settle_warn():
     with pytest.warns(ReliabilityWarning, match="has not settled"):
         stochastic_approximation(lognormal, tilted, [4, 0.3], gains=(1e-5, 0, 1), rng=1)

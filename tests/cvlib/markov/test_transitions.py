@@ -156,10 +156,11 @@ def test_the_branches_of_a_long_run_are_unbiased_and_their_interval_covers(monke
     assert_covers(estimates, 3)
 
 
-def test_many_controls_on_short_batches_allow_for_their_bias():
-    estimate = quietly(TransitionModel(line(10), population, [0] * 10, degree=3), 4e6)
-    assert "allows for a bias" in " ".join(estimate.notes)
-    assert_close_to(estimate, 90)
+def test_many_controls_on_short_batches_cover_and_state_the_plain_error():
+    model = TransitionModel(line(4), population, [0] * 4, degree=3)
+    estimates = rerun(lambda rng: model.steady_state(600_000, rng=rng), 60, rng=1, warn=False)
+    assert_covers(estimates, 36)
+    assert_mean([((e.plain_value - 36) / e.plain_standard_error) ** 2 for e in estimates], 1)
 
 
 def test_memory_is_flat_in_the_run_length():

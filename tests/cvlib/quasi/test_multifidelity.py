@@ -1,6 +1,7 @@
 import time
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import cvlib
@@ -97,3 +98,13 @@ def test_a_failing_model_is_named_and_the_finished_work_is_kept(fault):
     partial = raised.value.partial_estimate
     assert partial.models.draws["flaky"] == sum(calls[:-1])
     assert_close_to(partial, np.e - 1)
+
+
+def test_outputs_whose_rows_are_in_different_orders_are_refused():
+    def series(n, rng):
+        return pd.Series(rng.random(n))
+
+    options = {"budget": 1000, "costs": [1, 0.01], "rng": 1}
+    assert_close_to(multifidelity([np.exp, np.square], series, **options), np.e - 1)
+    with pytest.raises(ValueError, match="outputs of model 0 and model 1 disagree"):
+        multifidelity([np.exp, pd.Series.sort_values], series, **options)
