@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Generic, Self, TypeAlias, TypeVar
 
 import numpy as np
@@ -50,7 +51,7 @@ class Family(Generic[Data]):
             )
         return cls(control, jacobian, start, low, high, names)
 
-    @property
+    @cached_property
     def free(self) -> Array:
         return self.low < self.high
 

@@ -1,7 +1,7 @@
 """The search for the θ of least variance on a fixed sample."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, Generic
 
 import numpy as np
@@ -165,18 +165,25 @@ class Search(Generic[Data]):
             raise ValueError("x is too large or too small for method='slsqp'. Rescale it.")
         ceiling = 1e3 * (1 + float(np.sum(self._residuals(origin) ** 2)))
 
-        def objective(point: Array) -> tuple[float, Array]:
-            scores = self._residuals(point)
-            if not np.isfinite(scores).all():
-                return unit * ceiling, np.zeros(len(point))  # an infinity would end the search
-            gradient = self._form.gradient(scores, self._jacobian(point))
-            return unit * self._form.variance(scores), unit * gradient
+        @lru_cache(1)  # the gradient is asked for only where a line search ends
+        def scores(point: bytes) -> Array | None:
+            found = self._residuals(np.frombuffer(point))
+            return found if np.isfinite(found).all() else None
+
+        def objective(point: Array) -> float:
+            found = scores(point.tobytes())  # an infinity would end the search
+            return unit * (ceiling if found is None else self._form.variance(found))
+
+        def gradient(point: Array) -> Array:
+            if (found := scores(point.tobytes())) is None:
+                return np.zeros(len(point))
+            return unit * self._form.gradient(found, self._jacobian(point))
 
         box = optimize.Bounds(
             self._family.low[self._family.free], self._family.high[self._family.free]
         )
         solver: Any = {"method": _SOLVERS[plan.method], "options": plan.options}
-        result = optimize.minimize(objective, origin, jac=True, bounds=box, **solver)
+        result = optimize.minimize(objective, origin, jac=gradient, bounds=box, **solver)
         failure = "" if result.success else "the quasi-Newton method stopped short"
         return Found(self._theta(result.x.clip(box.lb, box.ub)), float(result.fun) / unit, failure)
 

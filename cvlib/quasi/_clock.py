@@ -35,3 +35,13 @@ class Clock:
             return elapsed
         idle = elapsed - process
         return used + idle if blocked and (is_main or idle > 4 * process) and idle > 0 else used
+
+
+class Stopped(Clock):
+    """For costs that are declared: reading the real clock can take longer than a cheap call."""
+
+    def __init__(self) -> None:
+        pass
+
+    def seconds(self) -> float:
+        return 0.0

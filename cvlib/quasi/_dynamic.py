@@ -20,7 +20,7 @@ from cvlib._labels import aligned, as_pandas, check_same_rows, index_of
 from cvlib._parallel import check_executor, ordered_map, progress_bar, seeds
 from cvlib._types import Array, Seed, Simulation
 from cvlib.quasi._allocate import MOST_DRAWS, check_draws
-from cvlib.quasi._clock import Clock
+from cvlib.quasi._clock import Clock, Stopped
 from cvlib.quasi._combine import NAMES, DynamicEstimate, Evidence
 from cvlib.quasi._tally import Tally
 
@@ -195,10 +195,11 @@ class _Run:
 
     def _draw(self, calls: Iterator[tuple[int, int]]) -> None:
         calls, again = tee(calls)
-        tasks = ((self.simulations[i], NAMES[i], n, next(self.supply)) for i, n in again)
+        clocked = Clock if self.costs is None else Stopped
+        tasks = ((self.simulations[i], NAMES[i], n, next(self.supply), clocked) for i, n in again)
         with closing(ordered_map(_timed, tasks, self.executor)) as results:
             for (index, size), (draws, seconds) in zip(calls, results, strict=True):
-                clock = Clock()
+                clock = clocked()
                 tally = self.evidence.tallies[index].including(draws)
                 seconds += clock.seconds()  # for a cheap draw, this is most of its cost
                 work = seconds if self.costs is None else size * self.costs[index]
@@ -208,9 +209,13 @@ class _Run:
 
 
 def _timed(
-    simulation: Simulation[object], name: str, n: int, seed: np.random.SeedSequence
+    simulation: Simulation[object],
+    name: str,
+    n: int,
+    seed: np.random.SeedSequence,
+    clocked: type[Clock],
 ) -> tuple[Array, float]:
-    rng, clock = np.random.default_rng(seed), Clock()
+    rng, clock = np.random.default_rng(seed), clocked()
     return _read_draws(simulation(n, rng), name, n), clock.seconds()
 
 

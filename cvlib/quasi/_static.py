@@ -181,11 +181,10 @@ def _refuse_shared_draws(paired: Array, alone: Array) -> None:
     distinct = len(np.unique(head[:, 0]))
     # A control with few values repeats them anyway, so there only a whole stretch counts.
     if distinct == len(head):
-        shared = np.isin(head[:20, 0], alone[:, 0]).all() and len(
-            np.unique(alone[:2000, 0])
-        ) == len(alone[:2000])
+        everywhere = all(value in alone[:, 0] for value in head[:20, 0])
+        shared = everywhere and len(np.unique(alone[:2000, 0])) == len(alone[:2000])
     else:
-        varied = np.count_nonzero(head[:, 0] != np.median(head[:, 0])) >= 10
+        varied = int(np.count_nonzero(head[:, 0] != np.median(head[:, 0]))) >= 10
         shared = varied and any(
             np.array_equal(paired, part) for part in (alone[: len(paired)], alone[-len(paired) :])
         )

@@ -118,7 +118,7 @@ def contours(view: Surface) -> Picture:
         axes.grid(False)
     sa, saa = (view.paths[name].T for name in ("SA", "SAA"))
     panels[1].plot(
-        *saa, color=ORANGE, marker="s", markersize=3, linewidth=0.7, label="SAA: θ tried"
+        *saa, color=ORANGE, marker="s", markersize=3, linewidth=0.7, label="SAA: θ after each step"
     )
     panels[1].plot(*sa, color=BLUE, marker="o", markersize=2.5, label="SA: θ after each batch")
     for axes in panels:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import optimize, signal, special
 
 import cvlib
+from replication.runner.jit import compiled
 
 COSTS = {"x": np.positive, "x²": np.square, "tanh x": np.tanh}
 _TERMS = 100
@@ -53,6 +54,36 @@ def hermite() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     for k in range(1, _TERMS):
         polynomials.append((nodes * polynomials[k] - k**0.5 * polynomials[k - 1]) / (k + 1) ** 0.5)
     return nodes, weights / weights.sum(), np.array(polynomials)
+
+
+# The searches call these two some 200,000 times, on pilots too short for arrays to pay.
+@compiled
+def _control(path: np.ndarray, phi: float, square: float, a: float, b: float, c: float) -> Any:
+    values, s = np.empty(len(path)), 1 - 2 * a
+    scale = s**1.5
+    for i, x in enumerate(path):
+        m = phi * x
+        now = x * math.exp(a * (x - b) ** 2 + c)
+        following = math.exp(a / s * (m - b) ** 2 + c) * (m - 2 * a * b) / scale
+        values[i] = now - following + square * (x * x - m * m - 1)
+    return values
+
+
+@compiled
+def _slopes(path: np.ndarray, phi: float, a: float, b: float, c: float) -> Any:
+    slopes, s = np.empty((len(path), 4)), 1 - 2 * a
+    scale = s**1.5
+    for i, x in enumerate(path):
+        m = phi * x
+        here, there = x - b, (m - b) / s
+        now = x * math.exp(a * here**2 + c)
+        weight = math.exp(a * s * there**2 + c) / scale
+        following = weight * (m - 2 * a * b)
+        slopes[i, 0] = x * x - m * m - 1
+        slopes[i, 1] = now * here**2 - following * (there**2 + 3 / s) + 2 * b * weight
+        slopes[i, 2] = 2 * a * (following * there + weight - now * here)
+        slopes[i, 3] = now - following
+    return slopes
 
 
 @dataclass(frozen=True)
@@ -116,25 +147,10 @@ class Problem:
 
     def control(self, x: np.ndarray, theta: Any) -> np.ndarray:
         """u − Pu, with Pu in closed form."""
-        a, b, c = theta[-3:]
-        m, s = self.phi * x, 1 - 2 * a
-        bump = x * np.exp(a * (x - b) ** 2 + c)
-        bump -= np.exp(a / s * (m - b) ** 2 + c) * (m - 2 * a * b) / s**1.5
-        return bump + theta[0] * (x * x - m * m - 1) if self.quadratic else bump
+        return _control(x, self.phi, theta[0] if self.quadratic else 0.0, *theta[-3:])
 
     def jacobian(self, x: np.ndarray, theta: Any) -> np.ndarray:
-        a, b, c = theta[-3:]
-        m, s = self.phi * x, 1 - 2 * a
-        here, there = x - b, (m - b) / s
-        now = x * np.exp(a * here**2 + c)
-        weight = np.exp(a * s * there**2 + c) / s**1.5
-        following = weight * (m - 2 * a * b)
-        columns = [
-            now * here**2 - following * (there**2 + 3 / s) + 2 * b * weight,
-            2 * a * (following * there + weight - now * here),
-            now - following,
-        ]
-        return np.array([x * x - m * m - 1, *columns] if self.quadratic else columns).T
+        return _slopes(x, self.phi, *theta[-3:])[:, 1 - self.quadratic :]
 
     def tune(self, values: np.ndarray, x: np.ndarray, blocks: Any, **options: Any) -> Any:
         options = {"bounds": self.bounds, "jacobian": self.jacobian, **options}

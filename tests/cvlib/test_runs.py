@@ -1,6 +1,5 @@
 """Several runs, their warm-up, and the estimate against run length."""
 
-
 import numpy as np
 import pytest
 from scipy import signal

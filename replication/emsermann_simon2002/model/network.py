@@ -8,29 +8,20 @@ made from the same random numbers.
 import heapq
 import math
 from collections import deque
-from collections.abc import Callable
 from functools import cache
 from itertools import product
-from typing import Any
 
-import numba
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import expm_multiply
 
 import cvlib
+from replication.runner.jit import compiled
 
 ARRIVAL, WINDOW, HORIZON, SHAPE = 3.0, 12, 50.0, 1.25
 SERVERS, SERVICE = np.array([4, 3, 5]), np.array([1.0, 0.7, 1.2])
 _STATION = np.repeat(np.arange(len(SERVERS)), SERVERS)
 _MOVES = np.array([[1, 0, 0], [-1, 1, 0], [0, -1, 1], [0, 0, -1]])
-
-
-def _compiled(function: Callable[..., Any]) -> Any:
-    try:
-        return numba.njit(function, nogil=True, cache=True)
-    except RuntimeError:  # no folder for the cache can be written to
-        return numba.njit(function, nogil=True)
 
 
 def direct(n: int, rng: np.random.Generator) -> np.ndarray:
@@ -47,7 +38,7 @@ def auxiliary(n: int, rng: np.random.Generator) -> np.ndarray:
     return _controlled_runs(n, rng, rates.cumsum(axis=1), targets, residual, guess)
 
 
-@_compiled
+@compiled
 def _runs(n: int, rng: np.random.Generator, shapes: np.ndarray) -> np.ndarray:
     averages = np.empty((len(shapes), n))
     for run in range(n):
@@ -60,7 +51,7 @@ def _runs(n: int, rng: np.random.Generator, shapes: np.ndarray) -> np.ndarray:
     return averages
 
 
-@_compiled
+@compiled
 def _average_inside(arrivals: np.ndarray, services: np.ndarray) -> float:
     ends, serving = np.full(len(_STATION), np.inf), np.zeros(len(_STATION), np.int64)
     lines = np.empty((len(SERVERS), len(arrivals)), np.int64)
@@ -108,7 +99,7 @@ def _twin() -> tuple[np.ndarray, ...]:
     return Q, f, rates, targets, f + Q @ guess, guess
 
 
-@_compiled
+@compiled
 def _controlled_runs(
     n: int,
     rng: np.random.Generator,

@@ -37,14 +37,14 @@ def surface(p: Parameters, rng: np.random.Generator) -> Surface:
     grid = [[(a, b) for a in first] for b in second]
     sampled = [[np.var(times - walk.control(visits, t), ddof=1) for t in row] for row in grid]
     exact = [[walk.variance(theta) for theta in row] for row in grid]
-    tried = []
+    reached = []
 
     def slopes(data: Any, theta: np.ndarray) -> np.ndarray:
-        tried.append(theta)  # the search asks for slopes at each θ that it tries
+        reached.append(theta)  # the search asks for slopes wherever a step ends
         return walk.jacobian(data, theta)
 
     walk.papers_search(rng, jacobian=slopes)
-    paths = {"SA": walk.sa(RUN_LENGTH, GAIN, rng).path, "SAA": np.array(tried)}
+    paths = {"SA": walk.sa(RUN_LENGTH, GAIN, rng).path, "SAA": np.array(reached)}
     origins = product(np.linspace(0.5, 9, 5), np.linspace(0.2, 1.8, 5))
     ends = np.array([walk.descend(origin) for origin in origins])
     return Surface(walk, first, second, np.array(sampled), np.array(exact), paths, ends)
