@@ -43,6 +43,7 @@ def test_the_opening_states_the_recorded_findings(paper):
     text = "".join(paper.cells()[0]["source"])
     assert docs.opening(paper, text) == text
     assert all(finding.title in text for finding in paper.findings())
+    assert paper.about["title"].split('"')[1] in text
 
 
 @pytest.mark.parametrize("path", sorted(NOTEBOOKS.glob("*.ipynb")), ids=lambda path: path.stem)
