@@ -11,7 +11,8 @@ from cvlib._types import Array
 
 FINE_BATCHES = 4096  # the resolution at which a run's memory is measured
 _FEWEST_BATCHES = 20
-_FEW_COLUMNS, _MOST_SERIES = 5, 16
+_FEW_COLUMNS = 4  # the most that the fewest batches can fit
+_MOST_SERIES = 16
 _BATCHES_PER_COLUMN = 16  # then estimating the coefficients adds 7% to the variance
 _TIMES_PER_BATCH = 20  # leaves the variance about 2.5% low on an AR(1) process
 _FEWEST_TIMES_PER_BATCH = 6

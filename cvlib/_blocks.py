@@ -47,7 +47,7 @@ class Batches:
     count
         How many batches. By default each spans 20 autocorrelation times, taking the longest among
         the target, the controls and the controlled residual. That gives from 20 to about 200
-        batches. With five controls or more there are at least 16 for each column, and the variance
+        batches. With four controls or more there are at least 16 for each column, and the variance
         allows for their correlation.
     runs
         For several independent runs, a label for each row. The runs may be of any lengths and in

@@ -62,3 +62,13 @@ def test_crowded_batches_add_the_gap_to_a_cross_fit_to_the_variance(rng):
     usual, crowded = infer(sums), infer(replace(sums, crowded=True))
     assert crowded.value == usual.value
     assert crowded.standard_error**2 - usual.standard_error**2 == pytest.approx((gap / 400) ** 2)
+
+
+@pytest.mark.parametrize("count", range(1, 8))
+def test_the_batches_chosen_are_never_too_few_for_the_controls(count):
+    def run(rng):
+        data = columns(rng)[:, : count + 1]
+        return cvlib.control_variates(data.sum(axis=1), data[:, 1:], 0, blocks=cvlib.Batches())
+
+    estimates = cvlib.rerun(run, 5, rng=1, warn=False)
+    assert not any("Too few blocks:" in doubt for e in estimates for doubt in e.warnings)
