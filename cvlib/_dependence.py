@@ -61,6 +61,11 @@ def ranks(values: Array) -> Array:
     return middles / np.sqrt(middles @ middles / len(middles))
 
 
+def enough_for_normality(scores: Array) -> int:
+    """How many of these ranks it takes for their sum to be nearly normal."""
+    return int(5 * np.mean(scores**4))
+
+
 def _surprise(totals: Array, variances: Array | float, largest: float) -> Array:
     """−log of Bennett's bound on the chance of such totals, of terms no larger than `largest`."""
     u = largest * totals / variances
@@ -82,7 +87,7 @@ def _worst_lag(scores: Array, first: int) -> int:
 
 def _wanders(scores: Array, allowed: float) -> bool:
     """Whether sums of neighbours vary too much: weak correlation over many lags."""
-    size = int(5 * np.mean(scores**4))  # enough for a sum to be nearly normal
+    size = enough_for_normality(scores)
     while (count := len(scores) // size) >= 4:
         sums = scores[: count * size].reshape(count, size).sum(axis=1)
         ratio = sums.var(ddof=1) / size / allowed

@@ -139,7 +139,8 @@ def too_few(blocks: int, controls: int) -> list[str]:
 
 def _concentrated(fit: Regression, influence: Influence) -> list[str]:
     if not fit.exact:
-        return tail_doubts(influence.shape, influence.plain_shape)
+        widened = fit.sums.crowded and bool(fit.fitted)
+        return tail_doubts(influence.shape, influence.plain_shape, widened=widened)
     return lucky_fit(fit.sums.columns[0][:10_000]) if fit.varies[0] else []
 
 

@@ -67,11 +67,14 @@ def reach(skewness: float, freedom: float, level: float) -> tuple[float, float]:
     return (short, long) if skewness > 0 else (long, short)
 
 
-def tail_doubts(controlled: Shape, plain: Shape) -> list[str]:
-    """Doubt a sample that has seen too little of its own tail."""
+def tail_doubts(controlled: Shape, plain: Shape, *, widened: bool = False) -> list[str]:
+    """Doubt a sample that has seen too little of its own tail.
+
+    An interval that a cross-fit has `widened` already allows for one stretch that dominates.
+    """
     for shape, fewest in [(controlled, _FEWEST_CARRIERS), (plain, _FEWEST_PLAIN_CARRIERS)]:
         blocks, skewed = shape.blocks, abs(shape.skewness) > _SKEWED
-        if skewed and shape is controlled:
+        if skewed and shape is controlled and not widened:
             fewest = max(fewest, min(_ENOUGH_CARRIERS, int(_VERY_UNEVEN * blocks)))
         if shape.carriers < fewest and (skewed or shape.carriers < _UNEVEN * blocks):
             cause = (

@@ -9,7 +9,7 @@ level. The cut is where the run next crosses its later mean, whatever follows.
 import numpy as np
 
 from cvlib._batching import autocorrelation_time
-from cvlib._dependence import ranks
+from cvlib._dependence import enough_for_normality, ranks
 from cvlib._sums import BlockSums
 from cvlib._types import Array
 
@@ -64,7 +64,9 @@ class Profile:
             return 0, 0.0
         late, scores = slice(count // 2, None), ranks(means)
         values = (means - np.average(means[late], weights=time[late])) / size
-        cuts = np.arange(1, min(self._half, count - 1) + 1)
+        cuts = np.arange(enough_for_normality(scores), min(self._half, count - 1) + 1)
+        if not len(cuts):
+            return 0, 0.0
         by_rank = np.abs(scores.cumsum()[cuts - 1]) / np.sqrt(
             cuts * (1 - cuts / count) * autocorrelation_time(scores[late] - scores[late].mean())
         )
@@ -78,9 +80,8 @@ class Profile:
 
     def _cut(self, totals: Array) -> int:
         errors, (shift, gap) = self._errors(totals)[: self._half], self._shift(totals)
-        passed = max(
-            int(np.argmax(errors <= _INFLATION * errors.min())), shift * (gap > _SHIFT_TO_CUT)
-        )
+        calm = int(np.argmax(errors <= _INFLATION * errors.min()))
+        passed = max(calm, shift) if gap > _SHIFT_TO_CUT else calm
         later = slice(max(passed, int(errors.argmin())), None)
         level = totals[later].sum() / (self._time[later].sum() or 1.0)
         sums = np.append(0, (totals - level * self._time).cumsum())

@@ -82,6 +82,15 @@ def test_skewed_runs_of_unequal_lengths_are_not_taken_for_a_drift():
     assert sum("has not settled" in " ".join(e.warnings) for e in estimates) <= 2
 
 
+def test_a_rare_event_in_the_first_rows_is_not_taken_for_a_start(rng):
+    events = rng.random(5000) < 0.005
+    events[2] = True
+    (estimate,) = cvlib.rerun(
+        lambda _: cvlib.control_variates(events, blocks=cvlib.Batches()), 1, rng=1, warn=False
+    )
+    assert "has not settled" not in " ".join(estimate.warnings)
+
+
 def test_a_queue_with_no_steady_state_still_warns_after_the_warm_up(rng):
     x = rng.normal(0.1, 1, 20_000).cumsum()
     with pytest.warns(cvlib.ReliabilityWarning) as raised:
