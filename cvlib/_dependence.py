@@ -17,6 +17,7 @@ _FEWEST = 30
 _LEVEL = 1e-3  # for all the lags of one series
 _SLOW_LEVEL = 1e-6
 _MATTERS = 0.2  # the share by which the variance would be wrong
+_TIED = 1e-8  # of the range
 _REMEDY = (
     "so the standard error may be far off. Pass blocks=Batches() for one run, "
     "Batches(runs=labels) for several, or Groups(labels) for antithetic pairs and other rows that "
@@ -55,8 +56,15 @@ def _doubt(sign: str) -> str:
 
 
 def ranks(values: Array) -> Array:
-    """Ranks, with ties sharing theirs, scaled to mean 0 and variance 1."""
-    _, places, counts = np.unique(values, return_inverse=True, return_counts=True)
+    """Ranks, with ties sharing theirs, scaled to mean 0 and variance 1.
+
+    Values that differ only by rounding are tied. Ranks would magnify its patterns, such as the
+    coarser steps of a clock that grows.
+    """
+    distinct, places = np.unique(values, return_inverse=True)
+    apart = np.diff(distinct) > min(_TIED, 0.5 / len(distinct)) * np.ptp(distinct)
+    places = np.append(0, apart.cumsum())[places]
+    counts = np.bincount(places)
     middles = (counts.cumsum() - counts / 2)[places] - len(values) / 2
     return middles / np.sqrt(middles @ middles / len(middles))
 
@@ -105,12 +113,14 @@ class Sketch:
         self._long, self._middle, self._done = count > WINDOW, count // 2, 0
         self.step = min(1 << max(0, (count // WINDOW).bit_length() + 1), 4096)
         self._parts: tuple[list[Array], ...] = ([], [], [])
+        self._spans = np.zeros(2)
 
     def add(self, values: Array) -> None:
         head, middle, coarse = self._parts
         if self._done < WINDOW:
             head.append(values[:, : WINDOW - self._done].copy())
         if self._long:
+            self._spans = np.maximum(self._spans, np.ptp(values, axis=1))
             start = self._middle - self._done
             if -WINDOW < start < values.shape[1]:
                 middle.append(values[:, max(start, 0) : start + WINDOW].copy())
@@ -120,10 +130,17 @@ class Sketch:
 
     def doubts(self, rows: list[int], first_lag: int) -> list[str]:
         """On the chosen series: its first blocks, its two halves, and its sums over stretches."""
-        head, middle, coarse = (np.hstack([np.empty((2, 0)), *part])[rows] for part in self._parts)
+        head, middle, coarse = (self._joined(part)[rows] for part in self._parts)
         found = dependence(head, first_lag=first_lag)
         if found or not self._long:
             return found
         pairs = min(self._middle, WINDOW)
         halves = _mirrored(head[:, :pairs], middle[:, :pairs], self._middle)
         return halves or dependence(coarse, first_lag=first_lag, step=self.step)
+
+    def _joined(self, part: list[Array]) -> Array:
+        """Flat where it holds only rounding error, as a stretch between rare events may."""
+        if not part:
+            return np.empty((2, 0))
+        values = np.hstack(part)
+        return values * (np.ptp(values, axis=1) > _TIED * self._spans)[:, None]

@@ -41,7 +41,16 @@ DEPENDENT = {
         autoregression(rng, 10**5, 0.999) + 200 * rng.normal(size=10**5),
     ),
 }
+
+
+def timed_by_a_clock(rng, n):
+    """Independent stays, mostly equal, with the rounding errors of the clock that timed them."""
+    arrivals = rng.exponential(10, n).cumsum()
+    return arrivals + (0.1 + (rng.random(n) < 0.05) * rng.exponential(size=n)) - arrivals
+
+
 HEALTHY = {
+    "ties but for rounding": timed_by_a_clock,
     "normal": lambda rng, n: rng.standard_normal(n),
     "heavy tails": lambda rng, n: rng.standard_cauchy(n),
     "rare events": lambda rng, n: rng.random(n) < 0.02,
@@ -65,6 +74,14 @@ def test_independent_rows_with_a_true_mean_draw_neither_warning(rng, kind, rows)
 
     # At the tests' joint level of 0.004, more than 4 of 150 has a chance of 0.0004.
     assert sum(cvlib.rerun(alarmed, 150, rng=rng, warn=False)) <= 4
+
+
+def test_rounding_before_the_first_rare_event_is_no_dependence(rng):
+    arrivals, stays = rng.exponential(10, 40_000).cumsum(), np.full(40_000, 0.1)
+    stays[rng.integers(9000, len(stays), 3)] += 1
+    with pytest.warns(cvlib.ReliabilityWarning) as caught:
+        cvlib.control_variates(arrivals + stays - arrivals)
+    assert not any("independent" in str(warning.message) for warning in caught)
 
 
 def test_groups_are_the_average_of_their_means(rng):
