@@ -83,6 +83,8 @@ class Batches:
     count: int | None = None
     runs: ArrayLike | None = field(default=None, kw_only=True, repr=False, compare=False)
     warmup: int | str = field(default=0, kw_only=True)
+    # Stands for `runs` in == and hash, which arrays lack: labelled batches equal only themselves.
+    _identity: object = field(default=None, init=False, repr=False)
 
     def __post_init__(self) -> None:
         if self.count is not None:
@@ -91,7 +93,9 @@ class Batches:
             one_of(self.warmup, "warmup, if it is not a number of rows,", ["auto"])
         else:
             object.__setattr__(self, "warmup", whole_number(self.warmup, "warmup", least=0))
-        object.__setattr__(self, "runs", _kept(self.runs))
+        if self.runs is not None:
+            object.__setattr__(self, "runs", _kept(self.runs))
+            object.__setattr__(self, "_identity", object())
 
     def _layout(self, sums: BlockSums) -> Layout:
         require_blocks(sums, "rows")

@@ -130,3 +130,8 @@ def test_convergence_follows_the_running_averages(rng):
     assert curve.plain_value.to_numpy() == pytest.approx(np.exp(u).cumsum()[lengths - 1] / lengths)
     assert curve.value.to_numpy() == pytest.approx(adjusted.cumsum()[lengths - 1] / lengths)
     assert curve.standard_error.iloc[-1] == estimate.standard_error
+
+
+def test_batches_of_other_runs_are_another_key():
+    labelled = [cvlib.Batches(runs=runs) for runs in ([0, 0, 1, 1], [0, 1, 0, 1])]
+    assert len({*labelled, cvlib.Batches(), cvlib.Batches()}) == 3
