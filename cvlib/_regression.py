@@ -189,8 +189,9 @@ class Regression:
         parts = [slice(*ends) for ends in pairwise(even_edges(self.count, folds))]
         grams = [basis[:, part] @ basis[:, part].T for part in parts]
         total, gap = sum(grams) + _COLLINEAR * np.eye(len(basis)), 0.0
+        whole_pull = basis @ residuals
         for part, gram in zip(parts, grams, strict=True):
-            pull = basis @ residuals - basis[:, part] @ residuals[part]
+            pull = whole_pull - basis[:, part] @ residuals[part]
             controls = white[:, part].sum(axis=1) + drift * durations[part].sum()
             gap += np.linalg.solve(total - gram, pull)[:-1] @ controls
         return float(gap)

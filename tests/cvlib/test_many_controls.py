@@ -9,7 +9,7 @@ from scipy import signal
 import cvlib
 from cvlib._inference import infer
 from cvlib._sums import BlockSums
-from tests.oracles import assert_covers, assert_mean
+from tests.oracles import assert_covers, assert_mean, ordinary_least_squares
 
 ROWS, CONTROLS, PHI = 6000, 24, 0.9
 ERROR = 1 / (1 - PHI) / ROWS**0.5  # of the mean of one column
@@ -50,9 +50,7 @@ def test_crowded_batches_add_the_gap_to_a_cross_fit_to_the_variance(rng):
     data[:, 0] = (-1) ** np.arange(400) + data.sum(axis=1)  # so that no memory is found
 
     def slopes(rows):
-        return np.linalg.lstsq(np.column_stack([np.ones(len(rows)), rows[:, 1:]]), rows[:, 0])[0][
-            1:
-        ]
+        return ordinary_least_squares(rows[:, 0], rows[:, 1:])[1]
 
     gap = sum(
         (slopes(np.delete(data, fold, axis=0)) - slopes(data)) @ data[fold, 1:].sum(axis=0)
