@@ -8,12 +8,13 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", CVLIB_PROGRESS=
 
 
 def main() -> None:
-    from benchmarks import many_models, networks, quasi, speed
+    from benchmarks import budgets, many_models, networks, quasi, speed
 
     parts = {
         "scale": speed.scale,
         "speed": speed.ratios,
         "quasi": quasi.speedups,
+        "budgets": budgets.charges,
         "solute": many_models.solute,
         "monomials": many_models.against_mxmcpy,
         "networks": networks.gains,

@@ -61,17 +61,23 @@ def ranks(values: Array) -> Array:
     Values that differ only by rounding are tied. Ranks would magnify its patterns, such as the
     coarser steps of a clock that grows.
     """
-    distinct, places = np.unique(values, return_inverse=True)
-    apart = np.diff(distinct) > min(_TIED, 0.5 / len(distinct)) * np.ptp(distinct)
-    places = np.append(0, apart.cumsum())[places]
-    counts = np.bincount(places)
-    middles = (counts.cumsum() - counts / 2)[places] - len(values) / 2
+    order = values.argsort()
+    gaps = np.diff(values[order])
+    apart = gaps > min(_TIED, 0.5 / (1 + np.count_nonzero(gaps))) * np.ptp(values)
+    middles = np.empty(len(values))
+    if apart.all():
+        middles[order] = np.arange(0.5, len(values))
+    else:
+        edges = np.concatenate([[0], np.flatnonzero(apart) + 1, [len(values)]])
+        middles[order] = np.repeat((edges[:-1] + edges[1:]) / 2, np.diff(edges))
+    middles -= len(values) / 2
     return middles / np.sqrt(middles @ middles / len(middles))
 
 
 def enough_for_normality(scores: Array) -> int:
     """How many of these ranks it takes for their sum to be nearly normal."""
-    return int(5 * np.mean(scores**4))
+    squares = scores * scores
+    return int(5 * (squares @ squares) / len(scores))
 
 
 def _surprise(totals: Array, variances: Array | float, largest: float) -> Array:
@@ -80,16 +86,26 @@ def _surprise(totals: Array, variances: Array | float, largest: float) -> Array:
     return variances / largest**2 * ((1 + u) * np.log1p(u) - u)
 
 
+def _lagged_products(values: Array) -> Array:
+    """Σ values[i]·values[i + k], for each lag k from 0."""
+    size = fft.next_fast_len(2 * len(values), real=True)
+    spectrum = fft.rfft(values, size)
+    return fft.irfft(spectrum.real**2 + spectrum.imag**2, size)[: len(values)]
+
+
 def _worst_lag(scores: Array, first: int) -> int:
     n = len(scores)
-    size, lags = fft.next_fast_len(2 * n, real=True), np.arange(first, n)
-    totals, squares = fft.irfft(np.abs(fft.rfft([scores, scores**2], size)) ** 2, size)[:, first:n]
+    lags, totals = np.arange(first, n), _lagged_products(scores)[first:]
     # Nothing under three standard deviations can be significant.
     large = np.flatnonzero(totals**2 > 9 * (n - lags))
     lags, totals = lags[large], np.abs(totals[large])
-    surprise = _surprise(totals, np.maximum(squares[large], n - lags), np.max(scores**2))
     # Short lags are the likeliest, so lag k gets a share of the level in proportion to 1/k.
-    found = surprise > np.log(2 * lags * (1 + np.log(n)) / _LEVEL)
+    needed = np.log(2 * lags * (1 + np.log(n)) / _LEVEL)
+    # Bennett's exponent is below the normal one, which settles healthy data at half the cost.
+    if not (totals**2 > 2 * (n - lags) * needed).any():
+        return 0
+    variances = np.maximum(_lagged_products(scores**2)[lags], n - lags)
+    found = _surprise(totals, variances, np.max(scores**2)) > needed
     return int(lags[found][totals[found].argmax()]) if 2 * totals[found].sum() > _MATTERS * n else 0
 
 
@@ -98,7 +114,8 @@ def _wanders(scores: Array, allowed: float) -> bool:
     size = enough_for_normality(scores)
     while (count := len(scores) // size) >= 4:
         sums = scores[: count * size].reshape(count, size).sum(axis=1)
-        ratio = sums.var(ddof=1) / size / allowed
+        sums -= sums.sum() / count
+        ratio = sums @ sums / (count - 1) / size / allowed
         # The margin allows for values whose spread changes along the run.
         if special.chdtrc(count - 1, (count - 1) * ratio / (1 + _MATTERS)) < _SLOW_LEVEL:
             return True

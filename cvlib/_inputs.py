@@ -82,7 +82,10 @@ def read_column(data: object, argument: str) -> Table:
 
 def read_vector(data: object, argument: str, length: int | None = None) -> Array:
     """One finite float column, of the given length if there is one. It is a copy."""
-    values = np.array(read_column(data, argument).columns[0], dtype=float)
+    # A simulation's usual output needs none of the conversions, and is read in every batch.
+    plain = type(data) is np.ndarray and data.ndim == 1 and data.dtype == float
+    ready = plain and np.isfinite(data).all()  # type: ignore[call-overload]
+    values = np.array(data if ready else read_column(data, argument).columns[0], dtype=float)
     if length is not None and len(values) != length:
         raise ValueError(f"{argument} has {len(values):,} values where {length:,} are needed.")
     return values

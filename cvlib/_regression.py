@@ -9,6 +9,7 @@ on the centred, scaled columns of the merged factor.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -32,8 +33,14 @@ def _factor_in_place(rows: Array) -> Array:
     width = rows.shape[1]
     factor = np.zeros((width, width))
     if rows.size:
-        factor[: len(rows)] = np.triu(lapack.dgeqrf(rows, overwrite_a=True)[0][:width])
+        factor[: len(rows)] = lapack.dgeqrf(rows, overwrite_a=True)[0][:width]
+        factor[_below_diagonal(width)] = 0.0
     return factor
+
+
+@lru_cache(16)
+def _below_diagonal(width: int) -> Array:
+    return np.tri(width, k=-1, dtype=bool)
 
 
 def lengths(columns: Array) -> Array:

@@ -34,16 +34,21 @@ class VarianceForm:
     def scores(self, values: Array) -> Array:
         """Z/√n, for a vector or for each column. It is linear, so it also maps derivatives."""
         values = values if self._order is None else values[self._order]
-        centred = (values - values.sum(axis=0) / len(values)) / self._root
-        if self._edges is None:
-            return centred
-        return np.add.reduceat(centred[: self._edges[-1]], self._edges[:-1])
+        centred = values - np.add.reduce(values) / len(values)
+        if self._edges is not None:
+            centred = np.add.reduceat(centred[: self._edges[-1]], self._edges[:-1])
+        return centred / self._root
 
     def variance(self, scores: Array) -> float:
-        return float(self._product(scores, scores))
+        if self.lagged:
+            return float(scores[:-1] @ (scores[:-1] + 2 * scores[1:]))
+        return float(scores @ scores)
 
     def gradient(self, scores: Array, derivatives: Array) -> Array:
-        return self._product(scores, derivatives) + self._product(derivatives, scores)
-
-    def _product(self, a: Array, b: Array) -> Array:
-        return a[:-1].T @ (b[:-1] + 2 * b[1:]) if self.lagged else a.T @ b
+        """The variance's slope in each score, times that score's `derivatives`."""
+        if not self.lagged:
+            return 2 * (scores @ derivatives)
+        halves = np.zeros(len(scores))
+        halves[:-1] = scores[:-1] + scores[1:]
+        halves[1:] += scores[:-1]
+        return 2 * (halves @ derivatives)

@@ -92,6 +92,7 @@ def stochastic_approximation(
     n: int = 10_000,
     batch: int = 100,
     gains: tuple[float, float, float] | None = None,
+    first_index: int = 1,
     jacobian: Control[Data] | None = None,
     rng: Seed = None,
     progress: bool | None = None,
@@ -107,6 +108,8 @@ def stochastic_approximation(
     gains
         ``(e, C, alpha)`` for the paper's steps. With none, the steps are scaled by the curvature
         seen so far, and ten extra batches at the start move θ without entering the estimate.
+    first_index
+        With `gains`, the k of the first step: 1, or 0 as in the paper, whose first gain is e/C.
     rng
         A seed or a `numpy.random.Generator`.
     progress
@@ -148,6 +151,9 @@ def stochastic_approximation(
     batch = whole_number(batch, "batch", least=2, most=1e8)
     n = whole_number(n, f"n, with batches of {batch},", least=2 * batch, most=_MOST_BATCHES * batch)
     scale, offset, power = _NEWTON_GAINS if gains is None else _read_gains(gains)
+    skipped = 1 - whole_number(first_index, "first_index", least=0, most=1)
+    if skipped and (gains is None or not offset):
+        raise ValueError("first_index=0 makes the first gain e/C, so give gains with C above 0.")
     sizes = np.diff(even_edges(n, n // batch))
     warmup = _WARMUP if gains is None else 0
     checked_from = warmup + len(sizes) - min(_CHECKED_BATCHES, -(-len(sizes) // 4))
@@ -163,7 +169,7 @@ def stochastic_approximation(
                 exact.append(family.exact_variance(now.theta))
             if k > checked_from:
                 last.append(Slope.of(now.scores, now.slopes, now.movable))
-            gain = scale / (offset + k**power)
+            gain = scale / (offset + (k - skipped) ** power)
             if gains is None:
                 curvature = triangular((1 - gain) ** 0.5 * curvature, gain**0.5 * now.slopes)
                 path.append(now.newton_step(curvature, gain))

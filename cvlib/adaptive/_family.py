@@ -55,10 +55,10 @@ class Family(Generic[Data]):
     def free(self) -> Array:
         return self.low < self.high
 
+    @np.errstate(all="ignore")
     def trial(self, data: Data, theta: Array, rows: int) -> Array:
         """The control's values, which need not be finite."""
-        with np.errstate(all="ignore"):
-            values = np.array(self.control(data, theta.copy()), dtype=float)
+        values = np.array(self.control(data, theta.copy()), dtype=float)
         if values.shape not in ((rows,), (rows, 1)):
             raise ValueError(
                 f"control returned shape {values.shape} for {rows:,} observations. "

@@ -100,6 +100,8 @@ class Search(Generic[Data]):
         return doubts
 
     def _theta(self, point: Array) -> Array:
+        if len(point) == len(self._family.start):
+            return point.copy()
         theta = self._family.start.copy()
         theta[self._family.free] = point
         return theta
@@ -114,7 +116,8 @@ class Search(Generic[Data]):
 
     def _jacobian(self, point: Array) -> Array:
         slopes = self._family.derivatives(self._data, self._theta(point), len(self._x))
-        return self._form.scores(slopes[:, self._family.free]) / -self.unit
+        free = slopes if len(point) == slopes.shape[1] else slopes[:, self._family.free]
+        return self._form.scores(free) / -self.unit
 
     def _stay(self, origin: Array) -> Found:
         return Found(self._theta(origin), self._form.variance(self._residuals(origin)))
@@ -168,7 +171,7 @@ class Search(Generic[Data]):
         @lru_cache(1)  # the gradient is asked for only where a line search ends
         def scores(point: bytes) -> Array | None:
             found = self._residuals(np.frombuffer(point))
-            return found if np.isfinite(found).all() else None
+            return found if found[0] < np.inf else None  # all are infinite, or none
 
         def objective(point: Array) -> float:
             found = scores(point.tobytes())  # an infinity would end the search

@@ -7,6 +7,7 @@ import numba
 import numpy as np
 
 from cvlib._types import Array
+from cvlib.markov._jit import kernel
 from cvlib.markov._monomials import Monomials
 
 Stepper = Callable[..., int]
@@ -34,18 +35,17 @@ def build(moves: Any, cost: Any, basis: Any, *, compiled: bool) -> Stepper:
     def own(function: Any) -> Any:
         return numba.njit(function, nogil=True, error_model="numpy") if compiled else function
 
-    def polynomials(x: Array, monomials: Monomials, values: Array) -> bool:
-        for j in range(1, len(values)):
-            values[j] = values[monomials.parents[j]] * x[monomials.factors[j]]
-        return True
-
     def given(x: Array, monomials: Monomials, values: Array) -> bool:
         found = np.asarray(basis(x))
         for j in range(min(len(found), len(values) - 1)):
             values[j + 1] = found[j]
         return len(found) == len(values) - 1
 
-    evaluate, classify = own(given if basis else polynomials), own(_classify)
+    # The helpers that call none of the user's functions are compiled once, for all models.
+    polynomials, classify = (
+        f if compiled else getattr(f, "py_func", f) for f in (_polynomials, _classify)
+    )
+    evaluate = own(given) if basis else polynomials
 
     def advance(
         x: Array,
@@ -124,6 +124,14 @@ def build(moves: Any, cost: Any, basis: Any, *, compiled: bool) -> Stepper:
     return own(advance)
 
 
+@kernel
+def _polynomials(x: Array, monomials: Monomials, values: Array) -> bool:
+    for j in range(1, len(values)):
+        values[j] = values[monomials.parents[j]] * x[monomials.factors[j]]
+    return True
+
+
+@kernel
 def _classify(changes: Array, distinct: Array, listed: Array, kinds: Array) -> None:
     """Find each change among the distinct ones, or add it. `kinds` says where to look first."""
     for move in range(min(len(changes), len(kinds))):

@@ -13,7 +13,7 @@ from cvlib._inference import NEVER_VARIED, infer, mismatch, welch
 from cvlib._tails import Shape
 from cvlib._trace import Trace
 from cvlib._types import EPSILON, Array
-from cvlib.quasi._static import Split, optimal_split
+from cvlib.quasi._static import Split, unchecked_split
 from cvlib.quasi._tally import Tally
 
 NAMES = ("direct", "paired", "auxiliary")
@@ -106,13 +106,24 @@ class Evidence:
         spread = self.paired.spread()
         return max(0.0, 1 - (self.paired.residual / spread) ** 2) if spread else 0.0
 
+    def _split(self) -> Split:
+        # A perfect fit may be luck: allow for one exception that has not come up.
+        return unchecked_split(self.r2, min(self.rho2, 1 - 1 / self.paired.count))
+
+    def _correction(self, own: float, other: float) -> float:
+        """(2.8) for the draws made, from the standard errors of the two means of y."""
+        return (own / math.hypot(own, other)) ** 2 if own else 0.0
+
+    def _controlled_error(self, errors: list[float]) -> float:
+        """The standard error by which (3.14) weights the controlled estimate."""
+        return math.hypot(*errors)
+
     def shares(self, delta: float, epsilon: float) -> Array:
         """Equations (3.5) to (3.7): the next segment's shares, none of them below `delta`."""
         present = np.array([tally.count > 0 for tally in self.tallies])
         if not self.paired_spread:  # a rare event has yet to occur, so nothing is known
             return present / present.sum()
-        # A perfect fit may be luck: allow for one exception that has not come up.
-        split: Split = optimal_split(self.r2, min(self.rho2, 1 - 1 / self.paired.count))
+        split = self._split()
         best = np.maximum([1 - split.fraction, split.fraction], delta) * present[1:]
         if not present[0]:
             return np.append(0, best / best.sum())
@@ -129,8 +140,10 @@ class Evidence:
         coefficient, controlled, errors = self._controlled()
         direct_error = self.direct_spread / math.sqrt(direct.count or 1)
         weight = direct.spent / spent
-        if weighting == "variance" and direct.count and (both := math.hypot(direct_error, *errors)):
-            weight = (math.hypot(*errors) / both) ** 2
+        controlled_error = self._controlled_error(errors)
+        both = math.hypot(direct_error, controlled_error)
+        if weighting == "variance" and direct.count and both:
+            weight = (controlled_error / both) ** 2
         fit = self._paired_fit(coefficient)
         if fit.degrees_of_freedom < fit.blocks - 2:  # the jackknife found the textbook error short
             errors[0] = max(errors[0], fit.standard_error)
@@ -192,9 +205,9 @@ class Evidence:
         return paired.mean(1) - other, paired.spread(1) / math.sqrt(paired.count), other_error
 
     def _controlled(self) -> tuple[float, float, list[float]]:
-        """The coefficient (2.8) for the draws made, the estimate, and its independent errors."""
+        """The coefficient, the estimate, and its independent errors."""
         paired, (gap, own, other) = self.paired, self._control_means()
-        correction = (own / math.hypot(own, other)) ** 2 if own else 0.0
+        correction = self._correction(own, other)
         coefficient = correction * paired.slope
         unexplained = paired.residual if paired.slope else self.paired_spread
         unexplained = max(unexplained, 4 * EPSILON * abs(paired.mean()) * bool(paired.spread()))
@@ -241,6 +254,39 @@ class Evidence:
             gap = direct.mean() - paired.mean()
             doubts += mismatch(gap, error, freedom, "x in direct and in paired")
         return doubts
+
+
+class PublishedEvidence(Evidence):
+    """Section 3 as printed: each estimate is the plain one, from its own simulation alone."""
+
+    @property
+    def direct_spread(self) -> float:
+        return self.direct.spread()
+
+    @property
+    def paired_spread(self) -> float:
+        return self.paired.spread()
+
+    @property
+    def auxiliary_spread(self) -> float:
+        return self.auxiliary.spread()
+
+    @property
+    def rho2(self) -> float:
+        x, y = self.paired.spread(), self.paired.spread(1)
+        return min((self.paired.slope * y / x) ** 2, 1.0) if x else 0.0
+
+    def _split(self) -> Split:
+        return unchecked_split(self.r2, self.rho2)
+
+    def _correction(self, own: float, other: float) -> float:
+        """That of αₜ, which is the best if the work was split in the best way."""
+        return float(self._split().correction)
+
+    def _controlled_error(self, errors: list[float]) -> float:
+        """vₜ/√(t − aₜ), as in βₜ."""
+        work = self.paired.spent + self.auxiliary.spent
+        return self.paired_spread * math.sqrt(self.paired.cost / self._split().speedup / work)
 
 
 def _cautious(tally: Tally, other: float) -> float:

@@ -21,11 +21,12 @@ from cvlib._parallel import check_executor, ordered_map, progress_bar, seeds
 from cvlib._types import Array, Seed, Simulation
 from cvlib.quasi._allocate import MOST_DRAWS, check_draws
 from cvlib.quasi._clock import Clock, Stopped
-from cvlib.quasi._combine import NAMES, DynamicEstimate, Evidence
+from cvlib.quasi._combine import NAMES, DynamicEstimate, Evidence, PublishedEvidence
 from cvlib.quasi._tally import Tally
 
 _Given = Simulation[object] | None
 
+_VARIANTS = {"safeguarded": Evidence, "published": PublishedEvidence}
 _FIRST_DRAWS = (2, 3, 2)  # the fewest that give each simulation a variance
 _LONGEST_CALL = 0.25  # seconds: keeps the progress bar and Ctrl-C alive
 
@@ -41,7 +42,9 @@ def dynamic(
     segments: int = 100,
     epsilon: float = 0.0,
     exploration: tuple[float, float] = (0.1, 0.75),
+    first_segment: Sequence[float] | None = None,
     weighting: str = "variance",
+    variant: str = "safeguarded",
     chunk: int = 16_384,
     rng: Seed = None,
     executor: Executor | None = None,
@@ -64,9 +67,15 @@ def dynamic(
     segments, epsilon, exploration
         Segment i gives each simulation a share of at least c·i^−γ, for ``exploration=(c, γ)``.
         Within `epsilon` of a tie in cost × variance, direct and controlled work are mixed.
+    first_segment
+        The shares of the first segment for the three simulations. By default they are equal.
     weighting
         "variance" weights the direct and controlled estimates by their precision, as in (3.14)
         of Emsermann and Simon (2002). "time" weights them by their work, as in (3.8).
+    variant
+        "published" is the paper's procedure as printed. "safeguarded" has the same limit, and is
+        safer in short runs: it pools the two estimates of x's variance, distrusts a variance that
+        rests on few draws, and fits the coefficient and the weights to the draws actually made.
     chunk
         The most draws in one call. Lower it to spread a costly simulation over an `executor`.
     rng
@@ -86,6 +95,11 @@ def dynamic(
     After each segment, r² and ρ² are estimated and `optimal_split` gives the best controlled work.
     The next segment goes to that or to direct simulation, whichever has the lower cost × variance.
     The estimate is w × the direct mean + (1 − w) × the controlled one.
+
+    Measured seconds are exact only on a quiet machine. Where other programs compete for the
+    processor, a call that sleeps is also charged for queueing. Calls in a pool of threads sleep
+    whenever another holds the interpreter's lock, so they can be charged several times their own
+    time, and the run ends early. There, use a pool of processes, or declare `costs`.
 
     If a simulation fails or Ctrl-C is pressed, the exception's ``partial_estimate`` holds the
     estimate so far, or None.
@@ -120,16 +134,19 @@ def dynamic(
     epsilon = real_number(epsilon, "epsilon", least=0)
     scale, power = _read_exploration(exploration)
     one_of(weighting, "weighting", ("variance", "time"))
+    kind = _VARIANTS[one_of(variant, "variant", _VARIANTS)]
+    first = np.array([0.0 if simulation is None else 1.0 for simulation in simulations])
+    if first_segment is not None:
+        first = _for_each(first_segment, simulations, "first_segment", "share")
     check_executor(executor)
     known = None if mean is None else real_number(mean, "mean")
-    evidence = Evidence(Tally.empty(1), Tally.empty(2), Tally.empty(1), known)
+    evidence = kind(Tally.empty(1), Tally.empty(2), Tally.empty(1), known)
     with progress_bar(budget, "s" if costs is None else "units", progress) as bar:
         chunk = whole_number(chunk, "chunk")
         run = _Run(simulations, declared, budget, chunk, seeds(rng), executor, bar, evidence)
         with keeping_partial(lambda: run.estimate(weighting) if run.begun else None):
             run.begin()
-            present = np.array([simulation is not None for simulation in simulations])
-            run.segment(present / present.sum() * budget / segments)
+            run.segment(first / first.sum() * budget / segments)
             for i in range(1, segments):
                 run.segment(run.evidence.shares(scale * i**-power, epsilon) * budget / segments)
     return announced(run.estimate(weighting))
@@ -244,24 +261,31 @@ def _read_simulations(
     return [direct, paired, auxiliary]
 
 
-def _read_costs(costs: Any, simulations: list[_Given], budget: float) -> Array:
+def _for_each(given: Any, simulations: list[_Given], argument: str, noun: str) -> Array:
+    """A positive number for each simulation that is used, and 0 for one that is left out."""
     used = [index for index, simulation in enumerate(simulations) if simulation is not None]
-    costs = as_pandas(costs)
-    costs = pd.Series(costs, dtype=object) if isinstance(costs, Mapping) else costs
-    if isinstance(costs, pd.Series):
-        costs = aligned(
-            costs, NAMES if len(costs) == 3 else [NAMES[i] for i in used], "costs", "simulation"
+    given = as_pandas(given)
+    given = pd.Series(given, dtype=object) if isinstance(given, Mapping) else given
+    if isinstance(given, pd.Series):
+        names = NAMES if len(given) == 3 else [NAMES[i] for i in used]
+        given = aligned(given, names, argument, "simulation")
+    listed = list(given) if np.ndim(given) == 1 else []
+    if len(listed) not in (3, len(used)):
+        raise ValueError(
+            f"{argument} must hold one {noun} each for {', '.join(NAMES)}, not {given!r}."
         )
-    given = list(costs) if np.ndim(costs) == 1 else []
-    if len(given) not in (3, len(used)):
-        raise ValueError(f"costs must hold one cost each for {', '.join(NAMES)}, not {costs!r}.")
     values = np.zeros(3)
     for place, index in enumerate(used):
-        cost = given[index if len(given) == 3 else place]
-        values[index] = real_number(cost, f"the cost of {NAMES[index]} in costs", above=0)
+        value = listed[index if len(listed) == 3 else place]
+        values[index] = real_number(value, f"the {noun} of {NAMES[index]} in {argument}", above=0)
+    return values
+
+
+def _read_costs(costs: Any, simulations: list[_Given], budget: float) -> Array:
+    values = _for_each(costs, simulations, "costs", "cost")
     if (least := float(values @ _FIRST_DRAWS)) > budget:
         raise ValueError(f"budget is {budget:g}, but the first few draws cost {least:g}. Raise it.")
-    check_draws(budget, values[used])
+    check_draws(budget, values[values > 0])
     return values
 
 

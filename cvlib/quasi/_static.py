@@ -67,12 +67,17 @@ def optimal_split(r2: ArrayLike, rho2: ArrayLike) -> Split:
     check_same_rows(index_of(r2), index_of(rho2), "r2 and rho2")
     r2, rho2 = _in_range(r2, "r2", math.inf), _in_range(rho2, "rho2", 1)
     try:
-        gains = rho2 > r2
+        np.broadcast(r2, rho2)
     except ValueError:
         raise ValueError(
             f"r2 and rho2 have shapes {r2.shape} and {rho2.shape}. Match them."
         ) from None
-    r2, rho2 = np.where(gains, r2, 0.25), np.where(gains, rho2, 0.5)
+    return unchecked_split(r2, rho2)
+
+
+def unchecked_split(r2: Array | float, rho2: Array | float) -> Split:
+    gains = rho2 > r2
+    r2, rho2 = np.where(gains, r2, 0.25)[()], np.where(gains, rho2, 0.5)[()]
     r, noise = np.sqrt(r2), np.sqrt((1 - rho2) / (1 - r2)) / np.sqrt(rho2)
     # This is 1 − r·noise, in a form that does not cancel as ρ² nears r².
     correction = (rho2 - r2) / (rho2 * (1 - r2) * (1 + r * noise))

@@ -11,6 +11,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import cvlib
+from cvlib.quasi._clock import Stopped
 from replication.emsermann_simon2002.model.applications import power_system
 from replication.heidelberger1977.model import queue
 from replication.kim_henderson2004.model import Walk
@@ -72,7 +73,14 @@ def test_a_dask_cluster(serial, cluster):
     assert everything(cluster) == serial
 
 
-def test_the_budget_counts_the_workers_cpu_time(cluster):
+def test_the_budget_counts_the_workers_time(cluster, monkeypatch):
+    caller = os.getpid()
+
+    class InWorkersOnly(Stopped):
+        def seconds(self):
+            return 0.0 if os.getpid() == caller else 0.05
+
+    monkeypatch.setattr("cvlib.quasi._dynamic.Clock", InWorkersOnly)
     run = power(cluster, costs=None, budget=1.0)
     # Were the caller's own time counted, a second would buy far more programs than this.
     assert 0.9 < run.spent < 1.5

@@ -309,3 +309,16 @@ def test_a_tolerance_needs_a_search_that_has_one(rng):
     for options in ({"tolerance": 1e-6}, {"method": "slsqp", "tolerance": 0}):
         with pytest.raises(ValueError, match="tolerance"):
             cvlib.adaptive.tune(z, z, lambda z, theta: theta[0] * z, [0], **options)
+
+
+@pytest.mark.filterwarnings("ignore::cvlib.ReliabilityWarning")
+@pytest.mark.parametrize(("first_index", "gains"), [(0, [1 / 4, 1 / 5]), (1, [1 / 5, 1 / 6])])
+def test_the_steps_are_numbered_from_the_first_index(first_index, gains):
+    """The batch is always (−1, 1), so its variance is 2(1 − θ)²."""
+    x = np.array([-1.0, 1.0])
+    options = {"n": 4, "batch": 2, "first_index": first_index}
+    arguments = (lambda n, rng: (x, x), lambda data, theta: theta[0] * data, [0])
+    path = cvlib.adaptive.stochastic_approximation(*arguments, gains=(0.1, 4, 1), **options).path
+    assert np.diff(path[:, 0]) == pytest.approx(0.4 * np.array(gains) * (1 - path[:-1, 0]))
+    with pytest.raises(ValueError, match="C above 0"):
+        cvlib.adaptive.stochastic_approximation(*arguments, gains=(1, 0, 1), first_index=0)

@@ -14,10 +14,20 @@ from cvlib.markov._transitions import _default_degree
 from tests.oracles import assert_close_to, assert_covers, assert_mean
 
 STEPS = np.array([[1], [-1]])
+RATES = np.column_stack([np.full(100, 3.0), np.arange(100)])
+
+pytestmark = pytest.mark.slow
 
 
 def infinite_server(x):
-    return STEPS, np.array([3.0, 1.0 * x[0]])
+    """It makes no array, since tracing allocations would slow each step a hundredfold."""
+    return STEPS, RATES[x[0]]
+
+
+@pytest.fixture(scope="module")
+def uncontrolled():
+    """Shared, so that it is compiled once."""
+    return TransitionModel(infinite_server, population, 0, degree=0)
 
 
 def quietly(model, steps, **options):
@@ -148,10 +158,10 @@ def test_the_default_degree_follows_the_dimension_and_the_run(dimension, steps, 
     assert _default_degree(dimension, int(steps)) == degree
 
 
-def test_the_branches_of_a_long_run_are_unbiased_and_their_interval_covers(monkeypatch):
+def test_the_branches_of_a_long_run_are_unbiased_and_their_interval_covers(monkeypatch, uncontrolled):
     monkeypatch.setattr(_branching, "_LEG", 1 << 10)
-    model = TransitionModel(infinite_server, population, 0, degree=0)
-    estimates = rerun(lambda rng: model.steady_state(70_001, rng=rng), 150, rng=1, warn=False)
+    run = uncontrolled.steady_state
+    estimates = rerun(lambda rng: run(70_001, rng=rng), 150, rng=1, warn=False)
     assert_mean([e.value for e in estimates], 3)
     assert_covers(estimates, 3)
 
@@ -163,14 +173,15 @@ def test_many_controls_on_short_batches_cover_and_state_the_plain_error():
     assert_mean([((e.plain_value - 36) / e.plain_standard_error) ** 2 for e in estimates], 1)
 
 
-def test_memory_is_flat_in_the_run_length():
-    model, peaks = TransitionModel(infinite_server, population, 0, degree=0), []
-    for steps in (10**4, 5 * 10**6, 3 * 10**7):
+def test_memory_is_flat_in_the_run_length(uncontrolled):
+    uncontrolled.steady_state(10**4, rng=1)  # compiling under the tracer takes a minute
+    peaks = []
+    for steps in (5 * 10**6, 3 * 10**7):
         tracemalloc.start()
-        model.steady_state(steps, rng=1)
+        uncontrolled.steady_state(steps, rng=1)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert peaks[2] < 2 * peaks[1]
+    assert peaks[1] < 2 * peaks[0]
 
 
 def test_the_loops_by_hand_simulate_the_same_networks():

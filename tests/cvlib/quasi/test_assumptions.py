@@ -1,7 +1,4 @@
-"""What the library assumes of HiGHS, of the caller's arrays, and of the clock."""
-
-import time
-from concurrent.futures import ThreadPoolExecutor
+"""What the library assumes of HiGHS and of the caller's arrays."""
 
 import numpy as np
 import pytest
@@ -70,22 +67,3 @@ def test_a_simulation_may_reuse_its_buffer():
 
     options = {"mean": 0.5, "budget": 900, "costs": [1], "rng": 1}
     assert dynamic(paired=reusing, **options).value == dynamic(paired=paired, **options).value
-
-
-def test_waiting_is_charged_to_the_budget():
-    def waiting(n, rng):
-        time.sleep(0.02 * n)
-        return paired(n, rng)
-
-    estimate = dynamic(paired=waiting, mean=0.5, budget=0.4, segments=4, rng=1)
-    assert estimate.draws["paired"] <= 21
-
-
-def test_other_threads_work_is_not_charged():
-    def overcharge(rng):
-        began = time.thread_time()
-        spent = dynamic(paired=paired, mean=0.5, budget=0.2, segments=5, rng=rng).spent
-        return spent / (time.thread_time() - began)
-
-    with ThreadPoolExecutor(4) as pool:
-        assert min(cvlib.rerun(overcharge, 4, rng=1, executor=pool)) < 1.5

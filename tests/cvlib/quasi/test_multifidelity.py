@@ -1,5 +1,3 @@
-import time
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -53,26 +51,26 @@ def test_useless_models_leave_nearly_the_plain_average():
     assert np.mean(variances) <= 1.1 / 1000
 
 
-def test_measured_costs_keep_to_a_budget_in_seconds():
+def test_measured_costs_keep_to_a_budget_in_seconds(clock):
     def slow(u):
-        until = time.thread_time() + 2e-4 * len(u)
-        while time.thread_time() < until:
-            pass
+        clock.compute(2e-4 * len(u))
         return np.exp(u)
 
-    estimate = multifidelity([slow, lambda u: u + u * u / 2], uniform, budget=0.5, rng=1)
+    def quick(u):
+        clock.compute(1e-5 + 2e-7 * len(u))
+        return u + u * u / 2
+
+    estimate = multifidelity([slow, quick], uniform, budget=0.5, rng=1)
     assert 0.4 < estimate.spent < 0.7
     assert estimate.models.cost[0] == pytest.approx(2e-4, rel=0.5)
     assert estimate.speedup > 10
 
 
-def test_the_cost_of_a_call_does_not_get_a_cheap_model_dropped():
-    def busy(seconds):
-        until = time.thread_time() + seconds
-        while time.thread_time() < until:
-            pass
-
-    models = [lambda u: busy(1e-4 * len(u)) or np.exp(u), lambda u: busy(5e-4) or u + u * u / 2]
+def test_the_cost_of_a_call_does_not_get_a_cheap_model_dropped(clock):
+    models = [
+        lambda u: clock.compute(1e-4 * len(u)) or np.exp(u),
+        lambda u: clock.compute(5e-4 + 5e-8 * len(u)) or u + u * u / 2,
+    ]
     estimate = multifidelity(models, uniform, budget=0.6, rng=1)
     assert estimate.models.cost[1] < 1e-6
     assert estimate.speedup > 50

@@ -1,4 +1,3 @@
-import time
 import tracemalloc
 
 import mpmath
@@ -152,21 +151,18 @@ def test_simulations_that_disagree_warn():
         dynamic(lambda n, rng: direct(n, rng) + 1, paired, auxiliary, **options)
 
 
-def test_measured_time_with_draws_longer_than_a_segment(monkeypatch):
-    clock = [0.0]
-    for name in ("process_time", "thread_time", "perf_counter"):
-        monkeypatch.setattr(time, name, lambda: clock[0])
-
+def test_measured_time_with_draws_longer_than_a_segment(clock):
     def taking(seconds, simulation):
         def timed(n, rng):
-            clock[0] += seconds * n
+            clock.compute(seconds * n)
             return simulation(n, rng)
 
         return timed
 
     simulations = map(taking, [0.03, 0.03, 1e-4], normal(0.99))
     run = dynamic(*simulations, budget=2, rng=1)
-    assert 1.9 < run.spent == pytest.approx(clock[0]) and run.spent <= 2 + 1e-9  # noqa: PT018
+    assert run.spent == pytest.approx(clock.now.thread)
+    assert 1.9 < run.spent <= 2 + 1e-9
     assert run.draws["auxiliary"] > 20 * run.draws["paired"] > 400
 
 
@@ -241,3 +237,37 @@ def test_an_infeasible_or_unbounded_draw_is_named():
         LinearProgram([1], [[-1]])([[-1], [1]])
     with pytest.raises(ValueError, match="unbounded"):
         LinearProgram([-1], [[1]])([[1]])
+
+
+def test_the_published_variant_uses_the_papers_coefficient_and_weights(rng):
+    """αₜ, (3.8) and (3.14), from the draws that the run made."""
+    seen = [[], [], []]
+
+    def recorded(simulation, draws):
+        return lambda n, rng: draws.append(simulation(n, rng)) or draws[-1]
+
+    for weighting in ("time", "variance"):
+        for draws in seen:
+            draws.clear()
+        run = dynamic(
+            *map(recorded, normal(0.9), seen), budget=3000, costs=(0.5, 1, 0.1), segments=6,
+            variant="published", weighting=weighting, rng=rng,
+        )  # fmt: skip
+        alone, (x, y), cheap = map(np.hstack, seen)
+        (xx, xy), (_, yy) = np.cov(x, y)
+        split = optimal_split(0.1 * cheap.var(ddof=1) / yy, xy**2 / xx / yy)
+        controlled = x.mean() - split.correction * xy / yy * (y.mean() - cheap.mean())
+        a, rest = 0.5 * len(alone), len(x) + 0.1 * len(cheap)
+        if weighting == "variance":
+            a, rest = a / (0.5 * alone.var(ddof=1)), rest * split.speedup / xx
+        assert run.value == pytest.approx((a * alone.mean() + rest * controlled) / (a + rest))
+
+
+def test_the_first_segment_is_shared_as_asked():
+    options = {"budget": 20_000, "costs": (1, 1, 0.1), "segments": 2, "rng": 1}
+    shares = {"auxiliary": 7, "direct": 1, "paired": 12}
+    run = dynamic(*normal(0.9), first_segment=shares, **options)
+    assert run.history.iloc[0, 1:].tolist() == pytest.approx([0.05, 0.6, 0.35])
+    for bad, message in [({"first_segment": (0, 1, 1)}, "share of direct"), ({"variant": ""}, "one of")]:
+        with pytest.raises(ValueError, match=message):
+            dynamic(*normal(0.9), **bad, **options)
