@@ -1,9 +1,9 @@
-# The direct dependencies, at the versions in requirements.txt.
+# The direct dependencies, at the versions in requirements.txt, which have no wheels past 3.14.
 name: cv-replication
 channels:
   - conda-forge
 dependencies:
-  - python>=3.11
+  - python>=3.11,<3.15
   - pip
   - pip:
       - distributed==2026.11.0
