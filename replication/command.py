@@ -28,6 +28,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def replicate(
     jobs: Mapping[papers.Paper, parameters.BaseParameters], folder: Path, *, accept: bool = False
 ) -> int:
+    # jsonschema, under nbformat, would spend seconds building this optional parser of addresses.
+    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
     from replication.runner import suite  # slow to import, and a refusal should not wait for it
 
     return suite.replicate(jobs, folder, accept=accept)

@@ -21,6 +21,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.rcsetup import cycler
+from matplotlib.ticker import LogFormatterSciNotation, LogLocator, NullLocator
 from numpy.typing import ArrayLike
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
@@ -29,6 +30,8 @@ COLOURS = (
 )  # fmt: skip
 BLUE, ORANGE, GREEN, RED = COLOURS[:4]
 GREY, BLACK = "#8A8A8A", "#222222"
+# In every notebook, grey is the plain average, blue the paper's main method and orange its
+# second one. Green is a method of ours, and black a printed or an exact value.
 MARKERS = "os^Dv<"
 
 _STYLE: Any = {
@@ -67,6 +70,13 @@ class Series(NamedTuple):
     tolerance: Tolerance = Tolerance()
     words: tuple[str, ...] = ()
 
+    def held(self) -> np.ndarray:
+        """Which values the record gives a finite range, in place of a tolerance for rounding."""
+        count, (*_, low, high) = len(self.words or self.values), self.tolerance
+        if low is None or high is None:
+            return np.zeros(count, dtype=bool)
+        return np.broadcast_to(np.isfinite(low) & np.isfinite(high), count)
+
 
 class Picture(NamedTuple):
     """A figure, with the name of its files and its caption."""
@@ -76,6 +86,8 @@ class Picture(NamedTuple):
     caption: str
 
 
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_LEGEND_WIDTH, _LEGEND_KEY = 74, 8  # in characters: of a stacked figure, and of an entry's symbol
 _LONGEST_SERIES = 16  # a longer one is recorded by its length, its moments and a few points
 _TOLERANCES: WeakKeyDictionary[Artist, dict[str, Tolerance]] = WeakKeyDictionary()
 _SURFACES: WeakKeyDictionary[Artist, np.ndarray] = WeakKeyDictionary()
@@ -83,10 +95,21 @@ _SURFACES: WeakKeyDictionary[Artist, np.ndarray] = WeakKeyDictionary()
 
 def canvas(columns: int = 1, rows: int = 1, **sharing: Any) -> tuple[Figure, list[Axes]]:
     """A figure and its panels. It bypasses pyplot, so no backend setting can lose it."""
-    matplotlib.rcdefaults()
-    matplotlib.rcParams.update(_STYLE)
+    _use_style()
     figure = Figure(figsize=(6.4 if columns == 1 else 9.0, 0.7 + 3 * rows), layout="constrained")
     return figure, list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
+
+
+def stacked(count: int = 1) -> tuple[Figure, list[Axes]]:
+    """Panels one above another, narrow enough to read on a phone. End with `with_legend`."""
+    _use_style()
+    figure = Figure()
+    return figure, list(figure.subplots(count, squeeze=False).flat)
+
+
+def _use_style() -> None:
+    matplotlib.rcdefaults()
+    matplotlib.rcParams.update(_STYLE)
 
 
 def with_legend(figure: Figure, columns: int = 4) -> Figure:
@@ -95,13 +118,51 @@ def with_legend(figure: Figure, columns: int = 4) -> Figure:
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
-    figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=columns)
+    place = "outside lower center"
+    if figure.get_layout_engine() is None:
+        fitting = _LEGEND_WIDTH // (max(map(len, entries), default=0) + _LEGEND_KEY)
+        columns, place = max(1, min(columns, fitting)), "lower center"
+        _lay_out(figure, -(-len(entries) // columns))
+    figure.legend(list(entries.values()), list(entries), loc=place, ncols=columns)
     return figure
+
+
+def _lay_out(figure: Figure, legend_rows: int) -> None:
+    """Fixed margins, in inches. Fitting them to the text would double the time of drawing."""
+    count, panel, title, labels = len(figure.axes), 2.15, 0.32, 0.55
+    bottom = labels + 0.12 + 0.21 * legend_rows
+    height = bottom + count * (panel + title + labels) - labels
+    figure.set_size_inches(5.2, height)
+    figure.subplots_adjust(0.15, bottom / height, 0.97, 1 - title / height)
+    figure.subplots_adjust(hspace=(title + labels) / panel)
+    for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+        if not isinstance(axis.get_major_formatter(), LogFormatterSciNotation):
+            continue
+        axis.set_major_formatter(_tick_label)
+        axis.set_minor_locator(NullLocator())
+        low, high = axis.get_view_interval()
+        if axis.get_scale() == "log" and high < 100 * low:  # too few whole powers of ten
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+
+
+def _tick_label(value: float, _: int) -> str:
+    """Plain text, since typeset labels are the slowest part of a logarithmic axis."""
+    if not value or 1e-2 <= abs(value) < 1e4:
+        return f"{value:g}".replace("-", "−")
+    digits, power = f"{value:.0e}".split("e")
+    front = {"1": "", "-1": "−"}.get(digits, f"{digits}×")
+    return f"{front}10{str(int(power)).translate(_SUPERSCRIPTS)}"
 
 
 def series_style(index: int) -> dict[str, Any]:
     """A colour and a marker, so that colour alone never tells two series apart."""
     return {"color": COLOURS[index % 6], "marker": MARKERS[(index + index // 6) % 6]}
+
+
+def shade(index: int, count: int) -> dict[str, Any]:
+    """For one of `count` values of a parameter: dark to light, and unlike any method's colour."""
+    colour = matplotlib.colormaps["magma"](0.12 + 0.62 * index / max(count - 1, 1))
+    return {"color": colour, "marker": series_style(index)["marker"]}
 
 
 def render(figure: Figure, kind: str) -> bytes:
@@ -215,6 +276,12 @@ def share_tolerance(reruns: int) -> Tolerance:
     return Tolerance(absolute=0.5 / np.sqrt(reruns))
 
 
+def share_range(shares: ArrayLike, reruns: int) -> Tolerance:
+    """The same, as a range about each share. A table may then show the share itself."""
+    reach = share_tolerance(reruns).absolute
+    return Tolerance(low=np.subtract(shares, reach), high=np.add(shares, reach))
+
+
 def spreads(
     axes: Axes,
     places: ArrayLike,
@@ -250,7 +317,7 @@ def draw_running_means(
     axes: Axes, runs: Mapping[str, np.ndarray], truth: float, weights: ArrayLike = 1.0
 ) -> None:
     """The average so far of each run, from a hundredth of its length on, and the true value."""
-    for colour, (label, values) in zip([ORANGE, BLUE], runs.items(), strict=True):
+    for colour, (label, values) in zip([GREY, BLUE], runs.items(), strict=True):
         held = np.broadcast_to(np.asarray(weights, dtype=float), values.shape)
         steps = np.unique(np.geomspace(len(values) / 100, len(values), 200).round()).astype(int)
         means = np.cumsum(values * held) / np.cumsum(held)

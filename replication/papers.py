@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from replication.parameters import BaseParameters, Refusal, refuse_unknown
+from replication.text import filled
 
 if TYPE_CHECKING:
     from replication.claims import Finding
@@ -22,6 +23,8 @@ PACKAGE = Path(__file__).parent
 NOTEBOOKS = next(
     (path for path in [PACKAGE / "notebooks"] if path.is_dir()), PACKAGE.parent / "notebooks"
 )
+QUOTED = "findings"  # in numbers.csv, the exhibit that holds the numbers that the text quotes
+AT_DEFAULTS = "at-defaults"  # the tag of a cell of prose that is true only of the default run
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,13 @@ class Paper:
     def about(self) -> dict[str, Any]:
         """The citation, the key figure, and where each of the paper's results is tested."""
         return tomllib.loads((PACKAGE / self.name / "paper.toml").read_text("utf-8"))
+
+    def described(self, quoted: Mapping[str, float] | None = None) -> dict[str, Any]:
+        """`about`, with the numbers filled in: those given, or else those on record."""
+        if quoted is None:
+            lines = read_rows(self.numbers) if self.numbers.exists() else []
+            quoted = {x["series"]: float(x["values"]) for x in lines if x["exhibit"] == QUOTED}
+        return filled(self.about, quoted)
 
     @property
     def label(self) -> str:
@@ -72,12 +82,16 @@ class Paper:
         except Refusal as refusal:
             raise Refusal(f"{self.name}: {refusal}") from None
 
-    def findings(self, rows: Iterable[Mapping[str, Any]] | None = None) -> list["Finding"]:
+    def findings(
+        self,
+        rows: Iterable[Mapping[str, Any]] | None = None,
+        quoted: Mapping[str, float] | None = None,
+    ) -> list["Finding"]:
         """Of the given lines of claims.csv, or of the record."""
         from replication import claims  # slow to import, and a refusal should not wait for it
 
         chosen = self.recorded() if rows is None else rows
-        return claims.findings(chosen, self.about.get("findings", {}))
+        return claims.findings(chosen, self.described(quoted).get("findings", {}))
 
     def recorded(self) -> list[dict[str, str]]:
         return read_rows(self.record) if self.record.exists() else []

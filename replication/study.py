@@ -20,14 +20,15 @@ from matplotlib.figure import Figure
 
 import cvlib
 from replication import figures
-from replication.claims import MARKS, Claim, Finding, Kind, Verdict, summary, tally
-from replication.papers import Paper, assignments
+from replication.claims import MARKS, Claim, Finding, Kind, Verdict, summary
+from replication.papers import QUOTED, Paper, assignments
 from replication.parameters import Refusal
 from replication.runner import record
+from replication.site.bands import Band
 from replication.site.tables import AsPrinted, Table, write_csv
 from replication.text import TEMPLATES, Format, markdown
 
-__all__ = ["AsPrinted", "Study", "Table"]
+__all__ = ["AsPrinted", "Band", "Study", "Table"]
 
 CLAIM_COLUMNS = [
     "id",
@@ -65,9 +66,10 @@ class Study:
         if self.changes:
             changed = ", ".join(f"{name} = {value}" for name, value in self.changes.items())
             self.say(
-                f"**This run uses other parameters: {markdown(changed)}.** The summary above "
-                "describes the defaults. Every result below is computed for this run, and claims "
-                "that no longer apply are left out."
+                f"**This run uses other parameters: {markdown(changed)}.** Every table, figure "
+                "and verdict below is computed for it, and claims that no longer apply are left "
+                "out. Paragraphs that begin *The answer* or *What to see* describe the default "
+                "run, so `cv-replicate` leaves them out too."
             )
 
     def rng(self, purpose: str) -> np.random.Generator:
@@ -116,6 +118,9 @@ class Study:
         png = figures.render(figure, "png")
         bundle = {"image/png": base64.b64encode(png).decode(), "text/plain": caption}
         self._display(bundle, f"figures/{name}.png", caption=caption)
+        # Jupyter and GitHub show no text of an image's own output.
+        legend = {"text/markdown": f"*{markdown(caption)}*"}
+        display(legend, raw=True, metadata={"caption_of": self._exhibit})
         if self._folder:
             folder = self._folder / "figures"
             folder.mkdir(parents=True, exist_ok=True)
@@ -151,15 +156,25 @@ class Study:
             )
 
     def conclude(self, *groups: Iterable[Claim]) -> None:
-        """File claims under the latest table or figure, and show their count by finding."""
-        self.record(claims := [claim for group in groups for claim in group])
-        lines = []
-        for finding in self.paper.findings(claim.row() for claim in claims):
-            kinds = {k: [c["verdict"] for c in finding.claims if c["kind"] == k] for k in Kind}
-            counts = [tally(v) + f" ({k})" * (k != Kind.PAPER) for k, v in kinds.items() if v]
-            lines.append(f"*{markdown(finding.title)}*: {'; '.join(counts)}.")
-        if lines:
-            self.say(f"> **Claims.** {' '.join(lines)}")
+        """File several groups of claims under the latest table or figure, without showing them."""
+        self.record(claim for group in groups for claim in group)
+
+    def quote(self, *groups: Mapping[str, float | figures.Series]) -> None:
+        """Keep, by name, the numbers that paper.toml quotes. The record then holds them too."""
+        self._numbers.setdefault(QUOTED, {}).update(
+            (name, n if isinstance(n, figures.Series) else figures.Series(np.array([float(n)])))
+            for group in groups
+            for name, n in group.items()
+        )
+
+    def list_findings(self, *, counted: bool = True) -> None:
+        """Show the findings on the paper, or those that count neither for nor against it.
+
+        A finding's text describes the default run, so it is left out of any other.
+        """
+        found = [f for f in self._findings() if (f.kind == Kind.PAPER) == counted]
+        page = TEMPLATES.get_template("listing.md")
+        self.say(page.render(findings=found, marks=MARKS, with_text=not self.changes))
 
     def list_claims(self) -> None:
         """Show every claim with its evidence, folded under its finding."""
@@ -169,7 +184,11 @@ class Study:
         display({"text/html": page, "text/plain": "\n".join(lines)}, raw=True)
 
     def _findings(self) -> list[Finding]:
-        return self.paper.findings(claim.row() for claim, _ in self._claims.values())
+        # `finish` holds this run to the record, whose digits are the same on every processor.
+        quoted = None
+        if os.environ.get("CV_REPLICATION_ACCEPT") or not self.paper.numbers.exists():
+            quoted = {name: n.values[0] for name, n in self._numbers.get(QUOTED, {}).items()}
+        return self.paper.findings((claim.row() for claim, _ in self._claims.values()), quoted)
 
     def finish(self) -> None:
         """Count the verdicts. At the default parameters, they and the numbers must be on record."""

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -63,6 +63,22 @@ class Bounded:
 def bounded(spec: str, *, floor: float = 0.0, ceiling: float = float("inf")) -> Bounded:
     """Show a size beyond these limits as a bound: its digits would be rounding noise."""
     return Bounded(spec, floor, ceiling)
+
+
+PLACEHOLDER = re.compile(r"\{(\w+)(?::([^{}]*))?\}")
+
+
+def filled(text: Any, numbers: Mapping[str, float]) -> Any:
+    """Text, or nested lists and tables of it, with each `{name:format}` among `numbers` put in."""
+    if isinstance(text, Mapping):
+        return {key: filled(value, numbers) for key, value in text.items()}
+    if isinstance(text, list):
+        return [filled(value, numbers) for value in text]
+
+    def number(found: re.Match[str]) -> str:
+        return format(numbers[found[1]], found[2] or ",.0f") if found[1] in numbers else found[0]
+
+    return PLACEHOLDER.sub(number, text) if isinstance(text, str) else text
 
 
 def slug(heading: str) -> str:

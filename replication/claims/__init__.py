@@ -33,17 +33,19 @@ from replication.claims._reruns import (
     band,
     calibrated,
     column,
+    column_chance,
     in_column,
     rerun_number,
     within_own_error,
 )
-from replication.claims._simulated import SHARED_LEVEL, simulated, tendency
+from replication.claims._simulated import SHARED_LEVEL, simulated, standard_normal, tendency
 from replication.parameters import FEWEST_RERUNS
 
 __all__ = [
     "FEWEST_RERUNS", "KINDS", "LEVEL", "MARKS", "MEANINGS", "SHARED_LEVEL", "WIDEST_BAND",
     "Claim", "Finding", "Forgery", "Kind", "Subject", "Verdict",
-    "band", "calibrated", "column", "findings", "formula", "generally", "in_column", "last_digit",
-    "printed_number", "printed_ratio", "relative_gap", "rerun_number", "simulated", "statement",
-    "summary", "tally", "tendency", "untestable", "within_own_error",
+    "band", "calibrated", "column", "column_chance", "findings", "formula", "generally",
+    "in_column", "last_digit", "printed_number", "printed_ratio", "relative_gap", "rerun_number",
+    "simulated", "standard_normal", "statement", "summary", "tally", "tendency", "untestable",
+    "within_own_error",
 ]  # fmt: skip

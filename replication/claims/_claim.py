@@ -33,20 +33,23 @@ class Kind(StrEnum):
 
 
 MEANINGS = {
-    Verdict.REPRODUCED: "A deterministic result agrees within one unit of the last printed "
-    "digit, or a formula within a stated tolerance.",
-    Verdict.CONSISTENT: "A random result lies in the central 99% of independent reruns, "
-    "allowing for its rounding.",
-    Verdict.DIFFERS: "Neither holds. The note gives the gap and the explanations tried.",
-    Verdict.REFUTED: "An exact computation, confirmed by a second route, contradicts it.",
+    Verdict.REPRODUCED: "We calculated the result, and it agrees: a number to one unit of its last "
+    "printed digit, a formula to a stated tolerance.",
+    Verdict.CONSISTENT: "The result is random, and it agrees with our simulations. The claim's "
+    "note says how large an error the test would have detected.",
+    Verdict.DIFFERS: "Our result disagrees, but we cannot prove the paper wrong. The claim's note "
+    "gives the gap.",
+    Verdict.REFUTED: "Our result contradicts it, and an independent exact computation confirms "
+    "that.",
     Verdict.INCONCLUSIVE: "We ran a test, and it cannot tell: a wrong statement might have passed.",
-    Verdict.UNTESTABLE: "The paper omits what any test would need. The note says what.",
+    Verdict.UNTESTABLE: "The paper omits something that any test would need. The note says what.",
 }
 MARKS = dict(zip(Verdict, "✓≈≠✗?∅", strict=True))
 KINDS = {
     Kind.PAPER: "The authors say it, and we test it on their terms. Only these count.",
     Kind.SLIP: "A misprint, or a fault of the transcription, that the paper itself contradicts.",
-    Kind.CALIBRATION: "A printed value used to fit an unstated setting: evidence for nothing.",
+    Kind.CALIBRATION: "We used this printed value to fit a setting that the paper omits, so its "
+    "agreement is no evidence.",
     Kind.OURS: "Our extension, or a result that turns on an example or setting of our choice.",
 }
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from decimal import Decimal
 from typing import Any
 
@@ -80,11 +81,13 @@ def formula(
     *,
     second_route: Any = None,
     scale: float = 0.0,
+    random: bool = False,
 ) -> Claim:
     """A formula's values against those `found`, to a relative `tolerance`.
 
     It is `refuted` only if a `second_route` meets what was found and also misses the formula.
-    Values smaller than `scale` are compared on that scale.
+    Values smaller than `scale` are compared on that scale. Values found by a `random` run are at
+    best `consistent`.
     """
     gap = relative_gap(claimed, found, scale)
     confirmed = (
@@ -92,22 +95,29 @@ def formula(
         and relative_gap(second_route, found, scale) <= tolerance
         and relative_gap(claimed, second_route, scale) > tolerance
     )
-    if gap <= tolerance:
-        verdict, size = Verdict.REPRODUCED, f"Tolerance {tolerance:g}."
+    if gap <= tolerance and random:
+        reach = f"{tolerance * scale:g}" if scale else f"{100 * tolerance:g}%"
+        verdict = Verdict.CONSISTENT
+        size = f"The test would detect a value that is {reach} above or below the run's."
+    elif gap <= tolerance:
+        verdict, size = Verdict.REPRODUCED, f"They agree to a relative {tolerance:g}."
     else:
         verdict = Verdict.REFUTED if confirmed else Verdict.DIFFERS
-        size = f"The gap is {100 * gap:.3g}% of the larger value." * bool(np.any(claimed))
+        relative = np.any(claimed) and not scale
+        size = f"The gap is {100 * gap:.3g}% of the larger value." if relative else ""
     evidence = f"{evidence} {size}".strip()
     share = max(0.01, 4 * tolerance)
     moved = np.asarray(claimed) + share * np.maximum(
         np.abs(claimed), scale or float(not np.any(claimed))
     )
     forged = Forgery(f"a value {share:.0%} higher", relative_gap(moved, found, scale) <= tolerance)
+    claim = Claim(subject, verdict, evidence, computed=gap, random=random)
     if np.size(found) > 1:
-        return Claim(subject, verdict, evidence, computed=gap).tried_with(forged)
+        return claim.tried_with(forged)
     exact = found if second_route is None else second_route
     claimed, found, exact = (float(np.ravel(value)[0]) for value in (claimed, found, exact))
-    return Claim(subject, verdict, evidence, f"{claimed:.6g}", found, exact).tried_with(forged)
+    claim = replace(claim, published=f"{claimed:.6g}", computed=found, exact=exact)
+    return claim.tried_with(forged)
 
 
 def relative_gap(a: Any, b: Any, scale: float = 0.0) -> float:

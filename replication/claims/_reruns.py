@@ -53,12 +53,16 @@ def rerun_number(
         evidence += f" The paper has {printed}{ratio}. {tried}"
     elif low >= 0 and high > WIDEST_BAND * low:
         verdict = Verdict.INCONCLUSIVE
-        evidence = f"Reruns span more than a factor of {WIDEST_BAND:,.0f}. {tried}"
+        evidence = (
+            f"The reruns span more than a factor of {WIDEST_BAND:,.0f}, so they would hold a wrong "
+            f"value too. {tried}"
+        )
     else:
         verdict = Verdict.CONSISTENT
         down, up = low - rounding - value, high + rounding - value
         evidence += (
-            f" It would detect an error of {down:+.2g} or {up:+.2g}.{_edge(printed, reruns)}"
+            f" The test would detect a printed value that is {-down:.2g} lower or {up:.2g} higher."
+            f"{_edge(printed, reruns)}"
         )
     claim = Claim(subject, verdict, evidence.strip(), printed, median, exact, random=True)
     return claim.tried_with(
@@ -68,30 +72,45 @@ def rerun_number(
     )
 
 
-def column(subject: Subject, printed: Sequence[str], reruns: Sequence[ArrayLike]) -> Claim:
-    """Cells whose bands are too wide to fail singly, judged together by their ranks.
+def column_chance(values: ArrayLike, reruns: Sequence[ArrayLike]) -> float:
+    """The p-value of several cells together, from each one's rank among its reruns.
 
-    Each cell's two-sided rank among its reruns is a p-value, and Fisher's method combines them.
+    Fisher's method sums the logarithms of the two-sided p-values, and so finds cells that lie far
+    out on either side. Stouffer's sums the signed normal scores, and so finds a shift of the whole
+    column. Each gets half the level.
+    """
+    below, above = np.transpose(
+        [
+            (np.sum(runs <= value) + 1, np.sum(runs >= value) + 1) / np.float64(len(runs) + 1)
+            for value, runs in zip(np.ravel(values), map(np.asarray, reruns), strict=True)
+        ]
+    )
+    two_sided = np.minimum(1.0, 2 * np.minimum(below, above))
+    fisher = special.chdtrc(2 * len(reruns), -2 * np.sum(np.log(two_sided)))
+    scores = special.ndtri((below + 1 - above) / 2)
+    stouffer = 2 * special.ndtr(-abs(scores.sum()) / math.sqrt(len(reruns)))
+    return min(1.0, 2 * float(min(fisher, stouffer)))
+
+
+def column(subject: Subject, printed: Sequence[str], reruns: Sequence[ArrayLike]) -> Claim:
+    """Cells whose bands are too wide to fail singly, judged together by `column_chance`.
+
     The note gives the test's power: the least powers of ten that fail when they scale every cell.
     """
     values = np.array(printed, dtype=float)
-
-    def chance(factor: float) -> float:
-        ranks = [_rank_chance(v, runs) for v, runs in zip(factor * values, reruns, strict=True)]
-        return float(special.chdtrc(2 * len(ranks), -2 * np.sum(np.log(ranks))))
-
-    p = chance(1)
-    size = "above 0.1" if p > 0.1 else "between 0.01 and 0.1" if p >= 1 - LEVEL else "below 0.01"
-    evidence = f"The ranks of {len(values)} cells among their reruns combine to a p-value {size}."
+    p = column_chance(values, reruns)
+    size = "0.01 or more" if p >= 1 - LEVEL else "below 0.01"
+    evidence = f"The ranks of {len(values)} cells among their reruns give a p-value of {size}."
     if p < 1 - LEVEL:
         return Claim(subject, Verdict.DIFFERS, evidence, computed=p, random=True)
     forgeries = []
     for sign in (-1, 1):
         factors = [10.0 ** (sign * power) for power in _POWERS]
-        least = next((factor for factor in factors if chance(factor) < 1 - LEVEL), None)
+        failing = (f for f in factors if column_chance(f * values, reruns) < 1 - LEVEL)
+        least = next(failing, None)
         change = f"the column times {least or factors[-1]:.0e}"
         forgeries.append(Forgery(change, least is None))
-        evidence += f" It would {'detect' if least else 'not detect'} {change}."
+        evidence += f" The test would {'detect' if least else 'not detect'} {change}."
     claim = Claim(subject, Verdict.CONSISTENT, evidence, computed=p, random=True)
     return claim.tried_with(*forgeries)
 
@@ -99,15 +118,20 @@ def column(subject: Subject, printed: Sequence[str], reruns: Sequence[ArrayLike]
 def in_column(
     subject: Subject, printed: str, reruns: Any, whole: Claim, *, exact: float = math.nan
 ) -> Claim:
-    """A cell takes the verdict of the `whole` column, unless it lies outside its own band."""
+    """A cell that is tested with its `whole` column. It can fail alone, but cannot pass alone.
+
+    Such cells are chaotic, so the note gives no figure that differs between processors.
+    """
     alone = rerun_number(subject, printed, reruns, exact=exact)
+    place = "outside" if alone.verdict.fails else "in"
+    evidence = f"It lies {place} the central 99% of {len(reruns)} reruns."
     if alone.verdict.fails:
-        evidence = f"It lies outside the central 99% of {len(reruns)} reruns."
         return replace(alone, evidence=evidence)
-    power = f", whose test would detect {whole.forgery}" if whole.forgery else ""
-    # Such cells are chaotic, so whether one is near its band's edge differs between processors.
-    evidence = f"It lies in its band, and takes the column's verdict{power}."
-    return replace(alone, verdict=whole.verdict, evidence=evidence, forgery=whole.forgery)
+    evidence += (
+        " Those are too widely spread to confirm one cell, so it is tested only with its column "
+        f"(verdict: {whole.verdict})."
+    )
+    return replace(alone, verdict=Verdict.INCONCLUSIVE, evidence=evidence, forgery="")
 
 
 def within_own_error(
@@ -136,17 +160,12 @@ def within_own_error(
     if not error_checked:
         evidence += " But that standard error did not pass its own test."
         return Claim(subject, Verdict.INCONCLUSIVE, evidence, printed, computed, exact)
-    evidence += f" It would detect an error of {rounding + reach:.2g}."
+    evidence += (
+        f" The test would detect a value more than {rounding + reach:.2g} above or below that."
+    )
     claim = Claim(subject, Verdict.CONSISTENT, evidence, printed, computed, exact)
     forged = Forgery(f"a bias of {bias:.2g}", bool(gap + bias <= rounding + reach))
     return claim.tried_with(forged) if bias else claim
-
-
-def _rank_chance(value: float, reruns: ArrayLike) -> float:
-    """The chance that one more rerun ranks as far out as `value`, on either side."""
-    runs = np.asarray(reruns)
-    beyond = min(np.sum(runs <= value), np.sum(runs >= value))
-    return min(1.0, 2 * float(beyond + 1) / (len(runs) + 1))
 
 
 def _edge(printed: str, reruns: ArrayLike) -> str:

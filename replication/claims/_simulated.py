@@ -4,12 +4,13 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from replication.claims._claim import Claim, Forgery, Subject, Verdict
 from replication.claims._reruns import LEVEL
 
-# The suite tests about twenty true theories. They share one chance in a hundred of a false alarm.
+# The suite tests many true theories, so each may raise a false alarm only once in 2,000 runs.
 SHARED_LEVEL = 1 - (1 - LEVEL) / 20
 
 
@@ -39,23 +40,61 @@ def simulated(
     limit = -float(special.stdtrit(freedom, (1 - level) / (1 if at_most else 2) / cases))
     gap = "excess" if at_most else "gap"
     evidence += (
-        f" The largest {gap} is {worst(claimed):.1f} standard errors; the {100 * level:g}% limit "
-        f"is {limit:.1f}."
+        f" The largest {gap} is {worst(claimed):.1f} standard errors, and the {100 * level:g}% "
+        f"limit is {limit:.1f}."
     )
     verdict = Verdict.CONSISTENT if worst(claimed) <= limit else Verdict.DIFFERS
     if verdict.passes:
-        reach = limit * np.asarray(errors)
-        least = (
-            f"{100 * np.min(reach / np.abs(claimed)):.2g}%"
-            if np.all(claimed)
-            else f"{reach.min():.2g}"
-        )
-        evidence += f" It would detect an error of about {least}."
+        evidence += _power(claimed, measured, limit * np.asarray(errors), at_most=at_most)
     claim = Claim(subject, verdict, evidence.strip(), computed=worst(claimed), random=True)
     if plausible is None:
         return claim
     change = f"values that are wrong by {np.max(np.abs(plausible)):.2g} or less"
     return claim.tried_with(Forgery(change, worst(np.add(claimed, plausible)) <= limit))
+
+
+def _power(claimed: Any, measured: Any, reach: Any, *, at_most: bool) -> str:
+    """How far all the claimed values could move, down or up, before one of them failed."""
+    relative = bool(np.all(claimed))
+    unit, sign = (np.abs(claimed) / 100, "%") if relative else (1.0, "")
+    surplus = np.subtract(measured, claimed)
+    down, up = (
+        f"{float(f'{np.min(room / unit):.2g}'):g}{sign}"
+        for room in (reach - surplus, reach + surplus)
+    )
+    if at_most:
+        return f" The test would detect a bound that is {down} lower, and none that is higher."
+    return f" The test would detect a claimed value that is {down} lower or {up} higher."
+
+
+def standard_normal(subject: Subject, scores: ArrayLike, evidence: str = "") -> Claim:
+    """That independent errors, each over its claimed standard deviation, have mean 0, variance 1.
+
+    The mean has a normal test, and the mean square a chi-squared test, each at half the level.
+    """
+    values = np.asarray(scores, dtype=float)
+    count, mean, square = len(values), float(values.mean()), float(np.mean(values**2))
+    tail = (1 - SHARED_LEVEL) / 4
+    reach = -float(special.ndtri(tail)) / math.sqrt(count)
+    low, high = special.chdtri(count, [1 - tail, tail]) / count
+
+    def fits(factor: float) -> bool:
+        return bool(abs(mean) <= reach and low <= square / factor <= high)
+
+    evidence += (
+        f" Over {count:,} runs, the error divided by its claimed standard deviation has mean "
+        f"{mean:z.2f} and mean square {square:.2f}."
+    )
+    if fits(1):
+        evidence += (
+            f" The test would detect a claimed variance {square / high:.2f} or {square / low:.2f} "
+            f"times as large, and a bias of {-reach - mean:+.2f} or {reach - mean:+.2f} standard "
+            "deviations."
+        )
+    verdict = Verdict.CONSISTENT if fits(1) else Verdict.DIFFERS
+    return Claim(subject, verdict, evidence.strip(), computed=square, random=True).tried_with(
+        Forgery("twice the variance", fits(2)), Forgery("half the variance", fits(0.5))
+    )
 
 
 def tendency(subject: Subject, wins: Any, evidence: str, *, chaotic: bool = False) -> Claim:
@@ -75,7 +114,10 @@ def tendency(subject: Subject, wins: Any, evidence: str, *, chaotic: bool = Fals
         size = f"There are {runs} reruns of each case."
     if fewest >= needed:
         verdict = Verdict.CONSISTENT
-        size += f" It would detect a share under {needed / runs:.0%}."
+        size += (
+            f" A pass needs a share of {needed / runs:.0%}, and the test would detect the opposite "
+            f"statement at {1 - needed / runs:.0%} or less."
+        )
     elif special.bdtr(fewest, runs, 0.5) <= (1 - LEVEL) / cases:
         verdict = Verdict.DIFFERS
     else:

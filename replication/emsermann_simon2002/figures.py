@@ -19,14 +19,15 @@ from replication.figures import (
     COLOURS,
     GREY,
     ORANGE,
-    RED,
     Picture,
-    canvas,
     contour,
     series_style,
+    shade,
+    stacked,
     with_legend,
 )
 
+_SIMULATIONS = {"direct": GREY, "paired": COLOURS[4], "auxiliary": COLOURS[5]}
 _SHADE = "#E2E2E2"
 _UNSEEN = "It is drawn from the formulas: we have not seen the original."
 
@@ -38,7 +39,7 @@ def _label(lines: Any, miss: Callable[[np.ndarray], np.ndarray]) -> None:
 
 
 def split() -> Picture:
-    figure, panels = canvas(2, sharey=True)
+    figure, panels = stacked(2)
     grid = np.linspace(0.0005, 0.9995, 150)
     best = optimal_split(grid, grid[:, None])
     titles = ["p*, the auxiliary simulation's share", "α̃*, the correction"]
@@ -49,7 +50,7 @@ def split() -> Picture:
         axes.fill_between([0, 1], [0, 1], color=_SHADE, label="ρ² ≤ r²: no gain, and both are 0")
         axes.set(title=title, xlabel="r²", xlim=(0, 1), ylim=(0, 1))
         axes.grid(False)
-    panels[0].set_ylabel("ρ²")
+        axes.set_ylabel("ρ²")
     return Picture(
         "figure1",
         with_legend(figure),
@@ -59,7 +60,7 @@ def split() -> Picture:
 
 def speedup(rows: Sequence[Speedup]) -> Picture:
     runs = pd.DataFrame(rows)
-    figure, (surface, curves) = canvas(2)
+    figure, (surface, curves) = stacked(2)
     r2, rho2 = np.geomspace(1e-3, 1, 150), np.linspace(0, 0.999, 150)
     values = optimal_split(r2, rho2[:, None]).speedup
     lines = contour(
@@ -80,15 +81,16 @@ def speedup(rows: Sequence[Speedup]) -> Picture:
 
 
 def shares(histories: Sequence[tuple[Case, float, pd.DataFrame]]) -> Picture:
-    figure, panels = canvas(3, sharey=True)
+    figure, panels = stacked(3)
     for axes, (case, epsilon, history) in zip(panels, histories, strict=True):
         for index, (name, limit) in enumerate(
             zip(history.columns[1:], case.limit(epsilon), strict=True)
         ):
-            axes.plot(history[name], label=name, markevery=20, **series_style(index))
-            axes.axhline(limit, color=COLOURS[index], linestyle=":", linewidth=1)
+            style = series_style(index) | {"color": _SIMULATIONS[name]}
+            axes.plot(history[name], label=name, markevery=20, **style)
+            axes.axhline(limit, color=style["color"], linestyle=":", linewidth=1)
         axes.set(title=f"{case.name}, ε = {epsilon:g}", xlabel="segment")
-    panels[0].set_ylabel("share of the work so far")
+        axes.set(ylabel="share of the work so far", ylim=(-0.05, 1.05))
     return Picture(
         "shares",
         with_legend(figure),
@@ -97,7 +99,7 @@ def shares(histories: Sequence[tuple[Case, float, pd.DataFrame]]) -> Picture:
 
 
 def ties(rows: Sequence[Tie]) -> Picture:
-    figure, (cost, weights) = canvas(2)
+    figure, (cost, weights) = stacked(2)
     frame, positions = pd.DataFrame(rows), np.linspace(-1.25, 1.25, 101)
     cases = [tie(position * EPSILON) for position in positions]
     shares = np.array([case.limit(EPSILON) for case in cases])
@@ -108,28 +110,30 @@ def ties(rows: Sequence[Tie]) -> Picture:
         axes.plot(positions, first, color=BLUE, label="(3.8), in the limit")
         axes.plot(positions, second, "--", color=ORANGE, label="(3.14), in the limit")
         axes.set_xlabel("the control's advantage Δ, over ε")
-    cost.axhline(1 / 8, color=RED, linestyle=":", label="the bound, 1/8")
+    cost.axhline(1 / 8, color=BLACK, linestyle=":", label="the bound, 1/8")
     cost.errorbar(frame.position, frame.excess, 2 * frame.error, fmt="o", label="(3.8), real runs")
-    cost.set(title="What mixing costs", ylabel="cost × variance above the least, over ε")
+    cost.set(title="What mixing costs", ylabel="AVP above the least, over ε")
     weights.set(title="The two weights of (3.15)", ylabel="weight on the direct average")
-    return Picture("ties", with_legend(figure), f"Near a tie, with ε = {EPSILON}.")
+    return Picture(
+        "ties",
+        with_legend(figure),
+        f"The two estimators near a tie, with ε = {EPSILON}. Bars are two standard errors.",
+    )
 
 
 def surrogates(rows: Sequence[Surrogate], stem: str, caption: str) -> Picture:
     sets = pd.DataFrame(rows)
-    figure, panels = canvas(2)
+    figure, panels = stacked(2)
     for index, (name, cells) in enumerate(sets.groupby("application", sort=False)):
         for axes, column in zip(panels, ["rho2", "speedup"], strict=True):
             low, middle, high = (cells.groupby("M")[column].quantile(q) for q in (0.25, 0.5, 0.75))
-            style = series_style(index)
+            style = shade(index, sets.application.nunique())
             axes.plot(middle, label=name, **style)
             axes.fill_between(
                 middle.index, low, high, color=style["color"], alpha=0.15, linewidth=0
             )
     panels[0].set(ylabel="ρ²", ylim=(-0.03, 1.03))
-    panels[1].set(ylabel="predicted speedup over direct simulation", yscale="log")
-    panels[1].yaxis.set_major_formatter("{x:g}")
-    panels[1].yaxis.set_minor_formatter(lambda x, _: f"{x:g}" if f"{x:g}"[0] in "235" else "")
+    panels[1].set(ylabel="predicted speedup", yscale="log")
     for axes in panels:
         axes.set(xscale="log", xlabel="representative points M")
         axes.set_xticks(sets.M.unique(), map(str, sets.M.unique()))
@@ -140,7 +144,7 @@ def surrogates(rows: Sequence[Surrogate], stem: str, caption: str) -> Picture:
 def _curves(curves: Axes, runs: pd.DataFrame) -> None:
     r2 = np.geomspace(1e-3, 1, 150)
     for index, value in enumerate(CURVES):
-        style, points = series_style(index), runs[runs.rho2 == value]
+        style, points = shade(index, len(CURVES)), runs[runs.rho2 == value]
         curves.loglog(r2, optimal_split(r2, value).speedup, color=style["color"])
         errors = 2 * np.sqrt(2 / STATIC_RERUNS) * points.measured
         curves.errorbar(
@@ -152,16 +156,17 @@ def _curves(curves: Axes, runs: pd.DataFrame) -> None:
 def overview(axes: Axes, runs: pd.DataFrame) -> None:
     _curves(axes, runs)
     axes.set(
-        title="The paper's speedup (lines) and our runs", xlabel="relative cost of the control, r²"
+        title="The paper's speedup (lines) and our runs",
+        xlabel="relative cost × variance of the control alone, r²",
     )
     axes.legend(loc="upper right")
 
 
 def intervals(controlled: Sequence[Estimate], direct: Sequence[Estimate], truth: float) -> Picture:
-    figure, (axes,) = canvas()
+    figure, (axes,) = stacked()
     for shift, estimates, label, colour, marker in [
-        (-0.15, direct, "direct simulation", ORANGE, "s"),
-        (0.15, controlled, "with the quasi control", BLUE, "o"),
+        (-0.15, direct, "direct simulation", GREY, "s"),
+        (0.15, controlled, "dynamic procedure, (3.14)", ORANGE, "o"),
     ]:
         values, low, high = np.transpose([(e.value, *e.confidence_interval()) for e in estimates])
         axes.errorbar(
@@ -178,8 +183,8 @@ def intervals(controlled: Sequence[Estimate], direct: Sequence[Estimate], truth:
 
 
 def trend(ratios: np.ndarray) -> Picture:
-    figure, (axes,) = canvas()
-    counts = np.geomspace(10, 1e4, 13).round().astype(int)
+    figure, (axes,) = stacked()
+    counts = np.geomspace(3, 3000, 13).round().astype(int)
     planned = np.array([WINS.variances(WINS.planned(count)) for count in counts]) / WINS.least - 1
     axes.loglog(counts, planned[:, 0], color=BLUE, label="(3.8), exact estimates")
     axes.loglog(counts, planned[:, 1], "--", color=ORANGE, label="(3.14), exact estimates")
@@ -191,5 +196,9 @@ def trend(ratios: np.ndarray) -> Picture:
         alpha=0.5,
         label="(3.8), real runs",
     )
-    axes.set(xlabel="segments", ylabel="variance over the least, less 1")
-    return Picture("trend", with_legend(figure), "Both estimators approach the least variance.")
+    axes.set(xlabel="segments", ylabel="variance ÷ least − 1")
+    return Picture(
+        "trend",
+        with_legend(figure),
+        "The excess variance of both estimators, in the case where the control wins.",
+    )

@@ -1,17 +1,26 @@
-"""The notebook's tables."""
+"""The notebook's tables, and the numbers that its findings quote."""
 
 from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
+from cvlib.small_sample import Choice
 from replication.glynn_iglehart1989.experiments.limits import (
     LENGTHS,
     Analysis,
     Corrected,
     Curve,
     Limit,
+    Rate,
 )
-from replication.glynn_iglehart1989.experiments.runs import PILOT_RERUNS, RUNS, Correction, Error
+from replication.glynn_iglehart1989.experiments.runs import (
+    OWN_RERUNS,
+    PILOT_RERUNS,
+    RUNS,
+    Correction,
+    Error,
+    OwnRun,
+)
 from replication.glynn_iglehart1989.verdicts.expansion import share_left
 from replication.study import Table
 from replication.text import bounded
@@ -20,7 +29,9 @@ from replication.text import bounded
 def constants(limits: Sequence[Limit]) -> Table:
     names = ["paper's_constant", "true_constant", "second_route", "exact_at_n_=_3000"]
     frame = pd.DataFrame(limits, columns=["model", *names])
-    return Table("constants", "The limit of n³ × degradation", frame, dict.fromkeys(names, ".6g"))
+    return Table(
+        "constants", "The limit of n³ × the degradation", frame, dict.fromkeys(names, ".6g")
+    )
 
 
 def monte_carlo(rows: Sequence[Error]) -> Table:
@@ -36,13 +47,23 @@ def thresholds(lengths: Mapping[str, int]) -> Table:
 
 
 def corrections(rows: Sequence[Correction]) -> Table:
-    excess = bounded(".2%", ceiling=1e3)
+    excess, frame = bounded(".2%", ceiling=1e3), pd.DataFrame(rows)
+    names = {"papers_correction": "paper's_correction", "corrected": "correction_with_K"}
+    shown = frame[["n", "pilot", "uncorrected", *names]].rename(columns=names)
     return Table(
         "estimated",
-        f"MSE above the least possible: medians of {PILOT_RERUNS} pilots",
-        pd.DataFrame(rows),
-        {"uncorrected": excess, "corrected": excess, "correction_helps": ".0%"},
+        f"How far the MSE lies above the least possible: medians of {PILOT_RERUNS} pilots",
+        frame,
+        dict.fromkeys([*frame, *shown], excess) | {"n": ",", "pilot": ","},
+        shown,
     )
+
+
+def own_corrections(runs: Sequence[OwnRun]) -> Table:
+    names = ["n", "corrected_MSE_over_uncorrected", "standard_error"]
+    frame = pd.DataFrame([(run.n, *run.loss) for run in runs], columns=names)
+    caption = f"The paper's correction, estimated from the run itself, over {OWN_RERUNS} runs"
+    return Table("own_run", caption, frame, dict.fromkeys(names[1:], ".3f"))
 
 
 def curves(found: Sequence[Curve]) -> Table:
@@ -66,14 +87,58 @@ def by_start(queues: Sequence[Analysis]) -> Table:
     ]
     formats = {"true_constant_over_the_paper's": ",.1f", "left_by_the_paper's_correction": ".1%"}
     frame = pd.DataFrame(rows, columns=["model", *formats])
-    return Table("starts", "How much the missing term matters, from each start", frame, formats)
+    return Table(
+        "starts",
+        "How much K matters in the limit of long runs, from each starting state",
+        frame,
+        formats,
+    )
 
 
 def corrected(rows: Sequence[Corrected]) -> Table:
-    frame = pd.DataFrame(rows).drop(columns="second_route")
+    frame = pd.DataFrame(rows)
     names = {"papers": "paper's_correction", "with_K": "correction_with_K", "warned": "cvlib_warns"}
+    names["from_bias"] = "squared_bias_in_the_first"
     return Table(
         "corrected",
         "The exact MSE of a run that starts with a full queue",
         frame.rename(columns=names),
     )
+
+
+def quotes_on_starts(queues: Sequence[Analysis], later: Sequence[Choice]) -> dict[str, float]:
+    """The first start and the last. `later` has the sums begin one step after each start."""
+    found = {}
+    for name, at in [("empty", 0), ("full", -1)]:
+        choice, shifted = queues[at].far.choice, later[at]
+        found[f"{name}_ratio"] = choice.constant / choice.bias_constant
+        found[f"{name}_left"] = share_left(queues[at])[0]
+        found[f"{name}_left_later"] = shifted.excess(shifted.bias_corrected) / shifted.degradation
+    return found
+
+
+def quotes_on_rates(examples: Mapping[str, Rate], cycles: Curve) -> dict[str, float]:
+    return {
+        "cycles_slope": examples["cycles"].slopes()[0],
+        "cycles_constant": cycles.degradation[-1] * float(LENGTHS[-1]) ** 2,
+        "slowest_slope": examples["slower coins"].slopes()[0],
+    }
+
+
+def quotes_on_corrections(
+    rows: Sequence[Corrected], later: Choice, own: Sequence[OwnRun]
+) -> dict[str, float]:
+    """`later` is the shortest run, with its sums begun one step later."""
+    by_length = {row.n: row for row in rows}
+    return {
+        "shortest_plain": rows[0].uncorrected,
+        "shortest_corrected": rows[0].papers,
+        "shortest_plain_later": later.mse(later.asymptotic),
+        "shortest_corrected_later": later.mse(later.bias_corrected),
+        "helping_plain": by_length[200].uncorrected,
+        "helping_corrected": by_length[200].papers,
+        "thousand_mse": by_length[1000].uncorrected,
+        "thousand_bias": by_length[1000].from_bias,
+        "own_length": own[-1].n,
+        "own_loss": own[-1].loss[0],
+    }

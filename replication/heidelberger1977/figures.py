@@ -10,12 +10,15 @@ from numpy.typing import ArrayLike
 from replication.figures import (
     BLACK,
     BLUE,
+    GREEN,
     GREY,
+    ORANGE,
     Picture,
-    canvas,
     draw_running_means,
     mark_printed,
     series_style,
+    shade,
+    stacked,
     with_legend,
 )
 from replication.heidelberger1977 import tables
@@ -32,20 +35,22 @@ _FLOOR = 1e-12  # below this a ratio is rounding error
 def running_means(
     plain: np.ndarray, weighted: np.ndarray, stays: ArrayLike, truth: float
 ) -> Picture:
-    figure, (axes,) = canvas()
+    figure, (axes,) = stacked()
     draw_running_means(axes, {"plain average": plain, "weighted estimates": weighted}, truth, stays)
-    axes.set(xlabel="steps", ylabel="estimate of the mean queue length")
+    axes.set(xlabel="jumps", ylabel="estimate of the mean length")
     return Picture(
-        "example", with_legend(figure), "One path, averaged with and without the weights."
+        "example",
+        with_legend(figure),
+        "The average queue length along one path, with and without the weights.",
     )
 
 
 def ratios(first: Ratios, second: Ratios) -> Picture:
-    figure, panels = canvas(2, sharey=True)
+    figure, panels = stacked(2)
     for axes, found, title in zip(panels, (first, second), _TITLES, strict=True):
         _beside_printed(axes, tables.long_table(found).frame)
         axes.set_title(title)
-    panels[0].set_ylabel("variance left, $R_k^2$")
+        axes.set_ylabel("variance left, R²")
     return Picture(
         "ratios", with_legend(figure, 6), "The variance left by k controls. Lower is better."
     )
@@ -53,14 +58,19 @@ def ratios(first: Ratios, second: Ratios) -> Picture:
 
 def overview(axes: Axes, frame: pd.DataFrame) -> None:
     _beside_printed(axes, frame)
-    axes.set(title="Table 1: computed (lines) and published", ylabel="variance left, $R_k^2$")
+    axes.set(title="Table 1: computed (lines) and published", ylabel="variance left, R²")
     axes.legend(loc="lower left", ncols=2, fontsize=8)
     axes.set_ylim(bottom=axes.get_ylim()[0] / 2)
 
 
 def _beside_printed(axes: Axes, frame: pd.DataFrame) -> None:
     for index, (rho, cells) in enumerate(frame.groupby("rho")):
-        axes.plot(cells.k, cells.computed.clip(_FLOOR), label=f"ρ = {rho}", **series_style(index))
+        axes.plot(
+            cells.k,
+            cells.computed.clip(_FLOOR),
+            label=f"ρ = {rho}",
+            **shade(index, frame.rho.nunique()),
+        )
     printed = pd.to_numeric(frame.published, errors="coerce")
     if printed.notna().any():
         mark_printed(axes, frame.k, printed)
@@ -68,14 +78,14 @@ def _beside_printed(axes: Axes, frame: pd.DataFrame) -> None:
 
 
 def arithmetic(found: Sequence[Arithmetic]) -> Picture:
-    figure, panels = canvas(2, sharey=True)
+    figure, panels = stacked(2)
     places = np.arange(3 * len(RHOS)) + np.repeat(np.arange(len(RHOS)), 3)
     for method, centred, values, exact in sorted(found, key=lambda each: each.centred):
         axes = panels[NUMBERS[method] - 1]
         low, high = np.quantile((values - exact) / UNIT, [0.005, 0.995], axis=0).reshape(2, -1)
         label = f"central 99%, from {'centred' if centred else 'raw'} moments"
         axes.vlines(
-            places, low, high, color=BLUE, linewidth=5, alpha=0.9 if centred else 0.3, label=label
+            places, low, high, color=GREY, linewidth=5, alpha=0.9 if centred else 0.3, label=label
         )
         if centred:
             mark_printed(axes, places, ((printed_values(method) - exact) / UNIT).ravel())
@@ -83,25 +93,28 @@ def arithmetic(found: Sequence[Arithmetic]) -> Picture:
         axes.set_yscale("symlog", linthresh=1)
         axes.set_xticks(places[1::3], map(str, RHOS))
         axes.set(title=title, xlabel="ρ, with k = 1, 2, 3 side by side")
-    panels[0].set_ylabel("gap to the exact value, in units of 0.0001")
-    caption = "The printed gaps, and those that the single precision of 1977 gives."
+        axes.set_ylabel("gap, in units of 0.0001")
+    caption = (
+        "How far each printed cell lies from the exact value (rings), and how far IBM single "
+        "precision would move it (bars)."
+    )
     return Picture("arithmetic", with_legend(figure), caption)
 
 
 def simulation(result: Simulation) -> Picture:
     frame = tables.simulation(result).frame
-    figure, panels = canvas(2, sharey=True)
+    figure, panels = stacked(2)
     for number, (axes, title) in enumerate(zip(panels, _TITLES, strict=True), 1):
         cells = frame[(frame.table == number) & (frame.exact > _FLOOR)]
         for index, (rho, row) in enumerate(cells.groupby("rho")):
             shift = 0.6 * ((index + 0.5) / frame.rho.nunique() - 0.5)
             axes.errorbar(
                 row.k + shift, row.simulated / row.exact, 2 * row.standard_error / row.exact,
-                linestyle="none", label=f"ρ = {rho}", **series_style(index),
+                linestyle="none", label=f"ρ = {rho}", **shade(index, frame.rho.nunique()),
             )  # fmt: skip
         axes.axhline(1, color=BLACK, linewidth=0.8, label="exact")
         axes.set(title=title, xlabel="controls, k", xticks=frame.k.unique())
-    panels[0].set_ylabel("simulated ÷ exact $R_k^2$")
+        axes.set_ylabel("simulated R² ÷ exact R²")
     return Picture(
         "simulation",
         with_legend(figure, 6),
@@ -112,14 +125,16 @@ def simulation(result: Simulation) -> Picture:
 def return_states(homes: Sequence[Home]) -> Picture:
     frame = pd.DataFrame(homes)
     frame = frame[frame.k == frame.k.max()]
-    figure, panels = canvas(2, sharey=True)
+    figure, panels = stacked(2)
     for index, (rho, cells) in enumerate(frame.groupby("rho")):
         for axes, column in zip(panels, ("multiple", "gauss_seidel"), strict=True):
             values = cells[column].clip(_FLOOR)
-            axes.plot(cells.return_state, values, label=f"ρ = {rho}", **series_style(index))
+            axes.plot(
+                cells.return_state, values, label=f"ρ = {rho}", **shade(index, frame.rho.nunique())
+            )
     for axes, title in zip(panels, ("Multiple estimates", "Gauss-Seidel"), strict=True):
         axes.set(title=title, xlabel="return state", yscale="log")
-    panels[0].set_ylabel(f"variance left, $R_{frame.k.max()}^2$")
+        axes.set_ylabel(f"variance left with k = {frame.k.max()}")
     return Picture(
         "return_states",
         with_legend(figure, 6),
@@ -128,11 +143,11 @@ def return_states(homes: Sequence[Home]) -> Picture:
 
 
 def uniformised(methods: Sequence[Ratios]) -> Picture:
-    figure, (axes,) = canvas()
+    figure, (axes,) = stacked()
     names = {
-        "multiple": "powers of P",
+        "multiple": "multiple estimates",
         "gauss_seidel": "Gauss-Seidel",
-        "uniformized": "powers of U",
+        "uniformized": "powers of U (ours)",
     }
     for index, (method, loads, _, values) in enumerate(methods):
         axes.plot(
@@ -140,11 +155,11 @@ def uniformised(methods: Sequence[Ratios]) -> Picture:
             values[:, -1].clip(_FLOOR),
             label=names[method],
             markevery=4,
-            **series_style(index),
+            **series_style(index) | {"color": [BLUE, ORANGE, GREEN][index]},
         )
     axes.set(
         xlabel="traffic intensity, ρ",
-        ylabel=f"variance left, $R_{values.shape[1]}^2$",
+        ylabel=f"variance left with k = {values.shape[1]}",
         yscale="log",
     )
     return Picture(
@@ -156,12 +171,14 @@ def uniformised(methods: Sequence[Ratios]) -> Picture:
 
 def short_runs(rows: Sequence[Coverage]) -> Picture:
     frame = pd.DataFrame(rows)
-    figure, (covers, warns) = canvas(2)
+    figure, (covers, warns) = stacked(2)
     labels = {"skewed": "cvlib's interval", "symmetric": "value ± t × standard error"}
-    for index, (column, label) in enumerate(labels.items()):
-        covers.plot(frame.cycles, frame[column], label=label, **series_style(index))
+    for style, (column, label) in zip(
+        [series_style(2), series_style(4)], labels.items(), strict=True
+    ):
+        covers.plot(frame.cycles, frame[column], label=label, **style)
     covers.axhline(0.95, color=GREY, linestyle="--", label="95%")
-    warns.plot(frame.cycles, frame.warned, label="cvlib's warning", **series_style(2))
+    warns.plot(frame.cycles, frame.warned, label="cvlib's warning", **series_style(3))
     covers.set(xscale="log", xlabel="cycles", ylabel="share that hold the true mean")
     warns.set(xscale="log", xlabel="cycles", ylabel="share that warn")
     caption = f"95% intervals at ρ = 0.5 with three controls, from {SHORT_RUNS} runs a length."

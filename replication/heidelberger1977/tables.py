@@ -1,4 +1,4 @@
-"""The notebook's tables."""
+"""The notebook's tables, and the numbers that its findings quote."""
 
 from collections.abc import Sequence
 
@@ -6,9 +6,15 @@ import numpy as np
 import pandas as pd
 
 from replication.heidelberger1977 import verdicts
-from replication.heidelberger1977.experiments.exact import Ratios, Work
-from replication.heidelberger1977.experiments.readings import Reading
-from replication.heidelberger1977.experiments.simulations import Simulation, Starts
+from replication.heidelberger1977.experiments.exact import Home, Ratios, Work
+from replication.heidelberger1977.experiments.readings import Arithmetic, Reading
+from replication.heidelberger1977.experiments.simulations import (
+    RARE_STEPS,
+    RareState,
+    Simulation,
+    Starts,
+)
+from replication.heidelberger1977.model import CAPACITY
 from replication.study import AsPrinted, Table
 from replication.text import Format, bounded
 
@@ -24,7 +30,7 @@ def table(ratios: Ratios) -> Table:
     places = {(ratios.rhos.index(rho), k): claim for (rho, k), claim in found.items()}
     return Table(
         f"{long.name}_as_printed",
-        f"{long.caption}.",
+        f"{long.caption}, as a fraction of the plain variance.",
         frame,
         dict.fromkeys(names, bounded(".6f", floor=1e-6)),
         claims=list(found.values()),
@@ -71,6 +77,21 @@ def simulation(result: Simulation) -> Table:
     return Table("simulation", "Exact and simulated variance ratios", frame, formats)
 
 
+def _error_ratios(runs: RareState) -> np.ndarray:
+    squares = np.mean(runs.errors**2, axis=0)
+    return squares[1:] / squares[0]
+
+
+def rare_return_state(runs: RareState) -> Table:
+    columns = {
+        "return_state": [0, CAPACITY],
+        "mean_squared_error_over_the_plain_one": _error_ratios(runs),
+        "runs_that_visit_it": [len(runs.reached), runs.reached.sum()],
+    }
+    caption = f"Gauss-Seidel in {len(runs.reached)} runs of {RARE_STEPS:,} jumps"
+    return Table("rare_state", caption, pd.DataFrame(columns), {list(columns)[1]: ".2g"})
+
+
 def pilot_starts(starts: Sequence[Starts]) -> Table:
     rows = []
     for rho, zero, piloted, halfway, solved in starts:
@@ -80,7 +101,7 @@ def pilot_starts(starts: Sequence[Starts]) -> Table:
     names = ["from_zero", "from_pilot_(median)", "pilot_helps", "from_y/2", "from_y"]
     return Table(
         "pilot",
-        "Variance left by Gauss-Seidel, by starting vector",
+        "The variance that Gauss-Seidel leaves, from each starting guess",
         pd.DataFrame(rows, columns=["rho", "k", *names]),
         {**dict.fromkeys(names, bounded(".3g", floor=1e-12)), "pilot_helps": ".0%"},
     )
@@ -103,3 +124,52 @@ def against_the_paper(gains: Sequence[Work]) -> str:
         f"Against the paper's powers of P, powers of U divide the variance by {edge.max():.3g} at "
         f"best (ρ = {edge.idxmax()}) and by {edge.min():.3g} at worst (ρ = {edge.idxmin()})."
     )
+
+
+def quotes_on_tables(first: Ratios, second: Ratios) -> dict[str, float]:
+    lead, found = second.values - first.values, verdicts.cells(second).values()
+    gaps = [abs(float(claim.published) - claim.computed) for claim in found]
+    return {
+        "cells": first.values.size,
+        "first_agree": sum(claim.verdict.passes for claim in verdicts.cells(first).values()),
+        "second_agree": sum(claim.verdict.passes for claim in found),
+        "second_miss": sum(claim.verdict.fails for claim in found),
+        "worst_gap": max(gaps, default=np.nan),
+        "multiple_wins": np.sum(lead > verdicts.TIE),
+        "sweeps_win": np.sum(lead < -verdicts.TIE),
+    }
+
+
+def quotes_on_arithmetic(found: Sequence[Arithmetic]) -> dict[str, float]:
+    first, second = (each for each in found if not each.centred)
+    return {
+        "simulated_tables": len(first.values),
+        "first_spoilt_by": float(np.median(verdicts.worst_gaps(first))),
+        "most_matched": verdicts.most_cells_matched(second),
+    }
+
+
+def quotes_on_return_states(homes: Sequence[Home]) -> dict[str, float]:
+    return {
+        f"frequent_{name}": sum(frequent for _, frequent in verdicts.best_states(homes, sweeps))
+        for name, sweeps in [("upward", "gauss_seidel"), ("downward", "downward")]
+    }
+
+
+def quotes_on_rare_state(runs: RareState) -> dict[str, float]:
+    usual, rare = _error_ratios(runs)
+    return {"usual_state_leaves": usual, "rare_state_leaves": rare}
+
+
+def quotes_on_starts(starts: Sequence[Starts]) -> dict[str, float]:
+    outcomes = verdicts.closer_is_better(starts)
+    helps = [np.mean(each.piloted < each.zero - verdicts.TIE, axis=0) for each in starts]
+    return {
+        "closer_wins": sum(outcomes),
+        "comparisons": len(outcomes),
+        "pilot_helps": np.min(helps),
+    }
+
+
+def quotes_on_work(gains: Sequence[Work]) -> dict[str, float]:
+    return {"break_even": pd.DataFrame(gains).steps_to_break_even.max()}

@@ -9,13 +9,18 @@ from replication import claims
 from replication.claims import SHARED_LEVEL, Claim, Forgery, Kind, Subject
 from replication.heidelberger1977.experiments.exact import Formulas, Home, Ratios
 from replication.heidelberger1977.experiments.readings import Arithmetic
-from replication.heidelberger1977.experiments.simulations import PILOT_CYCLES, Simulation, Starts
+from replication.heidelberger1977.experiments.simulations import (
+    PILOT_CYCLES,
+    RareState,
+    Simulation,
+    Starts,
+)
 from replication.heidelberger1977.model import CAPACITY, PUBLISHED, RHOS
 
 NUMBERS = {"multiple": 1, "gauss_seidel": 2}
 TIE = 1e-9
 UNIT = claims.last_digit(PUBLISHED["multiple"]["0.25"][0])
-_TRIED = "No other reading that we tried closes the gap; the arithmetic of 1977 could."
+_TRIED = "No other reading of the paper that we tried closes the gap."
 
 
 def printed_values(method: str) -> np.ndarray:
@@ -31,7 +36,7 @@ def cells(ratios: Ratios) -> dict[tuple[float, int], Claim]:
             subject = Subject(
                 f"table{number}-rho{rho}-k{k}",
                 f"Table {number}",
-                f"The variance ratio at ρ = {rho} with k = {k}.",
+                f"The variance left at ρ = {rho} with k = {k} is as printed.",
                 f"table{number}",
             )
             found[rho, k] = claims.printed_number(subject, printed, ratio, _TRIED)
@@ -45,25 +50,25 @@ def formulas(found: Formulas) -> list[Claim]:
             Subject(
                 "equal-means-multiple",
                 "Equations 10 and 15",
-                "Every Pʲf has the same ratio of cycle means, the steady-state mean of f.",
+                "Every Pʲf has the same long-run average as f.",
                 "formulas",
             ),
             means["multiple"],
             closed_form,
             1e-10,
-            "Compared with the queue's closed form.",
+            "We compare the mean of each of cvlib's functions with the queue's closed form.",
         ),
         claims.formula(
             Subject(
                 "equal-means-iterative",
                 "Equations 21 to 26",
-                "Each sweep gives another estimator of that mean.",
+                "The function from each Gauss-Seidel sweep has that long-run average too.",
                 "formulas",
             ),
             means["gauss_seidel"],
             closed_form,
             1e-10,
-            "Compared with the queue's closed form.",
+            "We compare the mean of each of cvlib's functions with the queue's closed form.",
         ),
         claims.formula(
             Subject(
@@ -75,7 +80,7 @@ def formulas(found: Formulas) -> list[Claim]:
             theirs,
             ours,
             1e-6,
-            "Compared with least squares on the martingale differences.",
+            "We evaluate that formula in long decimals, and compare it with cvlib's least squares.",
             scale=1e-6,
         ),
     ]
@@ -88,26 +93,33 @@ def cells_within_reach(found: Arithmetic) -> int:
     return int(np.sum((low - UNIT / 2 <= printed) & (printed <= high + UNIT / 2)))
 
 
+def most_cells_matched(found: Arithmetic) -> int:
+    """By any one of the simulated tables, to a unit of the last digit."""
+    matched = np.abs(found.values - printed_values(found.method)) <= UNIT
+    return int(matched.sum(axis=(1, 2)).max())
+
+
+def worst_gaps(found: Arithmetic) -> np.ndarray:
+    """Of each simulated table to the exact one, in units of the last digit."""
+    return np.abs(found.values - found.exact).max(axis=(1, 2)) / UNIT
+
+
 def arithmetic(found: Sequence[Arithmetic]) -> list[Claim]:
-    centred, raw = (cells_within_reach(each) for each in found if each.method == "gauss_seidel")
-    cells = printed_values("gauss_seidel").size
-    return [
-        claims.statement(
-            Subject(
-                "short-arithmetic",
-                "Table 2",
-                "Forming Σ in the single precision of 1977 is enough to explain the gaps.",
-                "table2",
-                Kind.OURS,
-            ),
-            raw == cells,
-            f"From raw moments, {raw} of the {cells} printed cells lie in the central 99% of the "
-            f"results; from centred ones, {centred}. That does not prove it, and Table 1 shows no "
-            "such gaps.",
-            computed=raw,
-            random=True,
+    """One way of rounding must reach every gap of Table 2, and could have spared Table 1."""
+    by_case = {(each.method, each.centred): each for each in found}
+    explains, sentences = False, []
+    for centred, name in [(False, "raw"), (True, "centred")]:
+        first, second = by_case["multiple", centred], by_case["gauss_seidel", centred]
+        reached, spared = cells_within_reach(second), np.mean(worst_gaps(first) <= 1)
+        explains |= reached == second.exact.size and spared >= 1 - claims.LEVEL
+        sentences.append(
+            f"With {name} moments, the rounding errors reach {reached} of Table 2's "
+            f"{second.exact.size} cells, and leave Table 1 within one unit in {spared:.0%} of "
+            f"{len(first.values)} trials."
         )
-    ]
+    statement = "Forming Σ in IBM single precision explains both printed tables."
+    subject = Subject("short-arithmetic", "Table 2", statement, "table2", Kind.OURS)
+    return [claims.statement(subject, explains, " ".join(sentences), random=True)]
 
 
 def dominance(multiple: Ratios, sweeps: Ratios) -> list[Claim]:
@@ -189,9 +201,11 @@ def return_states(homes: Sequence[Home]) -> list[Claim]:
                 "return-state",
             ),
             frame.multiple,
-            by_cell.multiple.transform("first"),
-            1e-9,
-            f"Compared over {frame.return_state.nunique()} return states.",
+            frame.without_cycles,
+            1e-6,
+            f"We evaluate (8) and (20) from the cycles of {frame.return_state.nunique()} states, "
+            "and compare each result with cvlib's, which uses no cycles.",
+            scale=1e-6,
         ),
         claims.statement(
             Subject(
@@ -211,43 +225,57 @@ def return_states(homes: Sequence[Home]) -> list[Claim]:
     ]
 
 
+def best_states(homes: Sequence[Home], sweeps: str = "gauss_seidel") -> list[tuple[Home, bool]]:
+    """For each ρ and k: the best return state, and whether it is in the more frequent half."""
+    found = []
+    for _, rows in pd.DataFrame(homes).groupby(["rho", "k"], sort=False):
+        best = homes[int(rows[sweeps].idxmin())]
+        found.append((best, bool(best.frequency >= rows.frequency.median() * (1 - TIE))))
+    return found
+
+
 def _frequent_states(homes: Sequence[Home]) -> Claim:
-    """The advice holds if, for every k, the best state is in the more frequent half."""
-    rho, middle = homes[0].rho, np.median([home.frequency for home in homes]) * (1 - TIE)
-    best = [
-        min((home for home in homes if home.k == k), key=lambda home: home.gauss_seidel)
-        for k in sorted({home.k for home in homes})
-    ]
-    frequent = [home.frequency >= middle for home in best]
+    """The paper only anticipates this, and the answer depends on our order of sweeping."""
+    rho, best = homes[0].rho, best_states(homes)
     places = "; ".join(
-        f"{h.return_state} for k = {h.k} (a share of {h.frequency:.2g})" for h in best
+        f"state {h.return_state} for k = {h.k}, with a share {h.frequency:.2g} of the jumps"
+        for h, _ in best
     )
-    return claims.statement(
-        Subject(
-            f"frequent-states-rho{rho}",
-            "Section V",
-            f"Frequent return states are expected to give the best reductions (ρ = {rho}).",
-            "frequent-states",
-        ),
-        all(frequent),
-        f"The best states, with their shares of the steps: {places}.",
-        computed=float(np.mean(frequent)),
-        forged=Forgery("the same of rare states", not any(frequent)),
+    statement = f"At ρ = {rho}, the best return state is one of the more frequent half."
+    return claims.generally(
+        Subject(f"frequent-states-rho{rho}", "Section V", statement, "frequent-states", Kind.OURS),
+        [frequent for _, frequent in best],
+        f"The best is {places}.",
     )
+
+
+def rare_return_state(runs: RareState) -> list[Claim]:
+    statement = "At ρ = 0.25 with k = 2, a run does better with the full queue as return state."
+    subject = Subject("rare-state-works", "Section V", statement, "frequent-states", Kind.OURS)
+    _, usual, rare = np.abs(runs.errors.T)
+    return [claims.tendency(subject, rare < usual, "We compare the two errors on the same path.")]
+
+
+def closer_is_better(starts: Sequence[Starts]) -> list[bool]:
+    """Each comparison of two among the starting guesses 0, y/2 and y."""
+    return [
+        outcome
+        for _, zero, _, halfway, solved in starts
+        for outcome in (*(halfway < zero), *(solved < zero), *(solved < halfway - TIE))
+    ]
 
 
 def pilot_starts(starts: Sequence[Starts]) -> list[Claim]:
-    found, closer = [], []
-    for rho, zero, piloted, halfway, solved in starts:
-        closer += [*(halfway < zero), *(solved < zero), *(solved < halfway - TIE)]
-        statement = f"A pilot run's y⁰ lowers the variance (ρ = {rho})."
+    found, closer = [], closer_is_better(starts)
+    for rho, zero, piloted, *_ in starts:
+        statement = f"A starting guess from a pilot run lowers the variance (ρ = {rho})."
         subject = Subject(f"pilot-start-rho{rho}", "Section V", statement, "pilot", Kind.OURS)
         evidence = f"Our pilot has {PILOT_CYCLES:,} cycles, and a quadratic is fitted to it."
         found.append(claims.tendency(subject, (piloted < zero - TIE).T, evidence))
-    statement = "Generally speaking, the closer the iterate is to y, the lower the variance."
+    statement = "Generally speaking, the closer the guess is to y, the lower the variance."
     evidence = (
-        "They are among the starts 0, y/2 and y. Even y leaves variance: it fixes each cycle's "
-        "cost, but not its length."
+        "We compare the starting guesses 0, y/2 and y. Even y leaves variance: it fixes each "
+        "cycle's cost, but not its length."
     )
     return [
         *found,

@@ -6,7 +6,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from scipy import optimize, signal, special
+from scipy import optimize, special
 
 import cvlib
 from replication.runner.jit import compiled
@@ -15,7 +15,7 @@ COSTS = {"x": np.positive, "x²": np.square, "tanh x": np.tanh}
 _TERMS = 100
 
 
-def _normal(z: np.ndarray) -> np.ndarray:
+def normal_density(z: np.ndarray) -> np.ndarray:
     return np.exp(-z * z / 2) / math.sqrt(2 * math.pi)
 
 
@@ -33,15 +33,22 @@ def small_set(phi: float) -> tuple[float, float]:
 def path(phi: float, steps: int, rng: np.random.Generator) -> np.ndarray:
     shocks = rng.standard_normal(steps)
     shocks[0] = 1.0  # X₀
-    return signal.lfilter([1.0], [1.0, -phi], shocks)
+    return _accumulate(shocks, float(phi))
+
+
+@compiled
+def _accumulate(x: np.ndarray, phi: float) -> Any:
+    for i in range(1, len(x)):
+        x[i] += phi * x[i - 1]
+    return x
 
 
 def regenerations(phi: float, x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     c = small_set(phi)[0]
     return cvlib.regeneration.split(
         x,
-        density=lambda x, y: _normal(y - phi * x),
-        minorant=lambda x, y: (np.abs(x) <= c) * _normal(np.abs(y) + abs(phi) * c),
+        density=lambda x, y: normal_density(y - phi * x),
+        minorant=lambda x, y: (np.abs(x) <= c) * normal_density(np.abs(y) + abs(phi) * c),
         rng=rng,
     )
 
@@ -147,10 +154,12 @@ class Problem:
 
     def control(self, x: np.ndarray, theta: Any) -> np.ndarray:
         """u − Pu, with Pu in closed form."""
-        return _control(x, self.phi, theta[0] if self.quadratic else 0.0, *theta[-3:])
+        *square, a, b, c = np.asarray(theta, dtype=float).tolist()  # numba reads floats fastest
+        return _control(x, self.phi, square[0] if self.quadratic else 0.0, a, b, c)
 
     def jacobian(self, x: np.ndarray, theta: Any) -> np.ndarray:
-        return _slopes(x, self.phi, *theta[-3:])[:, 1 - self.quadratic :]
+        slopes = _slopes(x, self.phi, *np.asarray(theta, dtype=float)[-3:].tolist())
+        return slopes if self.quadratic else slopes[:, 1:]
 
     def tune(self, values: np.ndarray, x: np.ndarray, blocks: Any, **options: Any) -> Any:
         options = {"bounds": self.bounds, "jacobian": self.jacobian, **options}

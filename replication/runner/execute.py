@@ -21,6 +21,7 @@ _METADATA = {
     "language_info": {"name": "python"},
 }
 _LOG_LINES = 5
+_PATIENCE = 600  # seconds for a kernel to start on a busy machine; one that dies fails at once
 
 
 class CellFailure(Exception):
@@ -37,8 +38,10 @@ class Execution:
         self._manager: Any = None
         self._cells, self._source, self._last_words = 0, "", ""
         self.stopped = False
+        self.cell_seconds: list[float] = []  # of each code cell, once the run has ended
 
-    def run(self, parameters: dict[str, Any], output: Path) -> None:
+    def run(self, parameters: dict[str, Any], output: Path, *, without: str = "") -> None:
+        """Cells of prose that have the tag `without` are left out of the output."""
         if self.stopped:
             raise CellFailure("not started: the run was interrupted")
         try:
@@ -50,6 +53,7 @@ class Execution:
                         for p in (self._notebook, output)
                     ),
                     parameters=parameters,
+                    start_timeout=_PATIENCE,
                     progress_bar=False,
                     request_save_on_cell_execute=False,
                     kernel_manager_class=self._manager_class(folder, log),
@@ -63,8 +67,14 @@ class Execution:
         except Exception as error:
             raise self._failure(f"{type(error).__name__}: {error}{self._last_words}") from None
         code = [cell for cell in executed.cells if cell.cell_type == "code"]
+        self.cell_seconds = [round(cell.metadata.papermill.duration or 0, 2) for cell in code]
         if len(code) > self._cells or any(o.output_type == "error" for o in code[-1].outputs):
             raise self._failure("it called sys.exit, so the notebook did not finish")
+        executed.cells = [
+            cell
+            for cell in executed.cells
+            if cell.cell_type == "code" or without not in cell.metadata.get("tags", [])
+        ]
         nbformat.write(tidy(executed), output)
 
     def stop(self) -> None:

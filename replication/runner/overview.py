@@ -1,4 +1,4 @@
-"""The figure that opens the README and the report: a panel from each paper that offers one.
+"""The pictures that open the README and the report: one from each paper that offers one.
 
 A paper offers one by naming, as `overview` in its paper.toml, the tables that the function
 `overview(axes, *frames)` of its `figures` needs.
@@ -24,37 +24,34 @@ def sources(root: Path) -> dict[Paper, list[Path]]:
     }
 
 
-def overview(root: Path) -> bytes:
-    """The PNG, or nothing if no panel can be drawn. A reader's settings do not reach it."""
-    if not sources(root):
-        return b""
+def overview(root: Path) -> dict[str, bytes]:
+    """A PNG for each paper that has one. A reader's settings do not reach them."""
+    if not (found := sources(root)):
+        return {}
     with kernel.private_folder() as folder:
         environment = kernel.environment(folder) | {"MPLBACKEND": "agg"}
-        command = [sys.executable, "-P", "-m", "replication.runner.overview", str(root)]
+        command = [sys.executable, "-P", "-m", "replication.runner.overview", str(root), folder]
         done = subprocess.run(command, env=environment, capture_output=True)
-    if done.returncode:
-        cause = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
-        print(f"The report has no opening figure: {cause}", file=sys.stderr)
-        return b""
-    return done.stdout
+        if not done.returncode:
+            return {paper.name: Path(folder, f"{paper.name}.png").read_bytes() for paper in found}
+    cause = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+    print(f"The report has no opening figure: {cause}", file=sys.stderr)
+    return {}
 
 
-def _draw(root: Path) -> bytes:
+def _draw(root: Path, folder: Path) -> None:
     kernel.import_matplotlib()
     import pandas as pd
 
     from replication.figures import canvas, render
 
-    found = sources(root)
-    columns = min(2, len(found))
-    figure, panels = canvas(columns, -(-len(found) // columns))
-    for axes, (paper, files) in zip(panels, found.items(), strict=False):
+    for paper, files in sources(root).items():
+        figure, (axes,) = canvas()
+        figure.set_size_inches(4.8, 3.7)
         import_module(f"replication.{paper.name}.figures").overview(axes, *map(pd.read_csv, files))
         axes.set_title(f"{paper.label}\n{axes.get_title()}")
-    for axes in panels[len(found) :]:
-        axes.remove()
-    return render(figure, "png")
+        (folder / f"{paper.name}.png").write_bytes(render(figure, "png"))
 
 
 if __name__ == "__main__":
-    sys.stdout.buffer.write(_draw(Path(sys.argv[1])))
+    _draw(*map(Path, sys.argv[1:]))

@@ -48,7 +48,9 @@ def _commit(paper: papers.Paper, folder: Path, accept: bool) -> None:
         shutil.copyfile(folder / "numbers.csv", paper.numbers)
 
     notebook = nbformat.read(folder / "notebook.ipynb", as_version=4)
-    notebook.cells[0].source = docs.opening(paper, notebook.cells[0].source)
+    for cell in notebook.cells:
+        if cell.cell_type == "markdown":
+            cell.source = docs.opening(paper, cell.source)
     nbformat.write(notebook, paper.notebook)
     if picture := paper.about.get("readme_figure"):
         shutil.copyfile(folder / "figures" / picture, papers.PACKAGE.parent / "docs" / picture)
@@ -56,8 +58,8 @@ def _commit(paper: papers.Paper, folder: Path, accept: bool) -> None:
 
 
 def _commit_the_rest(scratch: Path) -> None:
-    if picture := overview(scratch):
-        (docs.ROOT / "docs/overview.png").write_bytes(picture)
+    for name, picture in overview(scratch).items():
+        (docs.ROOT / f"docs/overview-{name}.png").write_bytes(picture)
     if (tour := papers.NOTEBOOKS / "tour.ipynb").exists():
         Execution(tour, {}, lambda _: None).run({}, scratch / tour.name)
         shutil.copyfile(scratch / tour.name, tour)

@@ -17,7 +17,7 @@ from pathlib import Path
 from tqdm import tqdm
 
 from replication.claims import summary
-from replication.papers import Paper, read_rows
+from replication.papers import AT_DEFAULTS, Paper, read_rows
 from replication.parameters import BaseParameters, Refusal
 from replication.runner.execute import CellFailure, Execution
 from replication.runner.output import Output, files_in
@@ -91,6 +91,7 @@ class _Task:
         self.paper, self._output, self._staged = paper, output, output.stage(paper.name)
         defaults = paper.parameters({}).model_dump()
         self._given = {k: v for k, v in parameters.model_dump().items() if v != defaults[k]}
+        self._untrue = AT_DEFAULTS if parameters.changes_from(paper.parameters({})) else ""
         self.bar = tqdm(
             desc=f"{paper.name:<20}",
             total=sum(cell["cell_type"] == "code" for cell in paper.cells()) + bool(self._given),
@@ -110,7 +111,7 @@ class _Task:
         name, notebook, began = self.paper.name, self._staged / "notebook.ipynb", time.monotonic()
         self._log("started")
         try:
-            self.execution.run(self._given, notebook)
+            self.execution.run(self._given, notebook, without=self._untrue)
             self._complete(time.monotonic() - began)
             self._output.publish(name)
         except (CellFailure, Refusal, OSError) as failure:
@@ -132,6 +133,7 @@ class _Task:
         report.write_notebook_page(self.paper, self._staged)
         run |= {
             "seconds": round(seconds, 1),
+            "cell_seconds": self.execution.cell_seconds,
             "python": platform.python_version(),
             "platform": platform.platform(),
             "versions": _versions(),

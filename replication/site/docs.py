@@ -12,12 +12,13 @@ from replication import figures
 from replication.claims import summary, tally
 from replication.papers import PACKAGE, Paper, all_papers
 from replication.site.report import WORDS, counts, headings
-from replication.text import TEMPLATES
+from replication.text import TEMPLATES, markdown
 
 ROOT = PACKAGE.parent
 _SCOREBOARD = re.compile(r"(<!-- scoreboard -->\n).*?(<!-- end -->)", re.DOTALL)
 VERDICT_LINE = "**Verdicts at the default parameters:**"
 _FINDINGS = re.compile(r"(<!-- findings -->\n).*?(<!-- end -->)", re.DOTALL)
+_ANSWER = re.compile(r"(<!-- answer -->\n).*?(<!-- end -->)", re.DOTALL)
 _MODULES = (
     cvlib,
     cvlib.markov,
@@ -46,10 +47,12 @@ def pages() -> dict[Path, str]:
 
 
 def opening(paper: Paper, text: str) -> str:
-    """A notebook's first cell, with its findings and its line of verdicts brought up to date."""
+    """A notebook's prose, with its answer, findings and line of verdicts brought up to date."""
     found = paper.findings()
     listing = TEMPLATES.get_template("opening.md").render(findings=found, **WORDS)
     text = _FINDINGS.sub(lambda block: block[1] + listing + block[2], text)
+    answer = f"\n**The answer.** {markdown(paper.described()['finding'])}\n\n"
+    text = _ANSWER.sub(lambda block: block[1] + answer + block[2], text)
     return re.sub(f"{re.escape(VERDICT_LINE)}.*", f"{VERDICT_LINE} {summary(found)}.", text)
 
 
@@ -72,6 +75,7 @@ def _paper(paper: Paper) -> dict[str, Any]:
     ]
     return {
         "paper": paper,
+        "about": paper.described(),
         "findings": paper.findings(),
         "counts": counts(paper.findings()),
         "sections": sections,

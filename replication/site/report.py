@@ -12,12 +12,10 @@ from typing import Any
 
 import mistune
 from markupsafe import Markup
-from pygments import highlight
-from pygments.formatters import HtmlFormatter
-from pygments.lexers import PythonLexer
 
 from replication.claims import KINDS, MARKS, MEANINGS, Finding, Kind, summary
 from replication.papers import Paper, all_papers, read_rows, read_run
+from replication.site import sources
 from replication.text import TEMPLATES, slug
 
 WORDS = {"meanings": MEANINGS, "kinds": KINDS, "marks": MARKS}
@@ -26,7 +24,9 @@ _MARKDOWN = mistune.create_markdown(escape=False, plugins=["math", "strikethroug
 _MATHJAX = "sphinx-mathjax-offline/static/mathjax/tex-svg-full.js"
 
 
-def index_page(root: Path, results: Mapping[str, bool], overview: bytes = b"") -> str:
+def index_page(
+    root: Path, results: Mapping[str, bool], overview: Mapping[str, bytes] | None = None
+) -> str:
     """The report on all that is under `root`. `results` says how this run's papers ended."""
     entries = []
     for paper in all_papers():
@@ -36,6 +36,8 @@ def index_page(root: Path, results: Mapping[str, bool], overview: bytes = b"") -
         entries.append(
             {
                 "paper": paper,
+                "summary": paper.described()["finding"],
+                "picture": base64.b64encode((overview or {}).get(paper.name, b"")).decode(),
                 "run": run,
                 "result": results.get(paper.name),
                 "findings": (found := paper.findings(claims)),
@@ -43,7 +45,7 @@ def index_page(root: Path, results: Mapping[str, bool], overview: bytes = b"") -
             }
         )
     return TEMPLATES.get_template("index.html").render(
-        entries=entries, overview=base64.b64encode(overview).decode(), signature=SIGNATURE, **WORDS
+        entries=entries, signature=SIGNATURE, **WORDS
     )
 
 
@@ -55,13 +57,16 @@ def counts(findings: Iterable[Finding]) -> Counter[str]:
 def write_notebook_page(paper: Paper, folder: Path) -> None:
     cells = json.loads((folder / "notebook.ipynb").read_text("utf-8"))["cells"]
     claims = read_rows(folder / "claims.csv")
+    for cell in cells:
+        if cell["cell_type"] == "markdown":
+            cell["source"] = sources.with_local_links("".join(cell["source"]), folder)
     page = TEMPLATES.get_template("notebook.html").render(
         paper=paper,
         cells=[_cell(cell) for cell in cells],
         headings=[heading for cell in cells for heading in headings(cell)],
         changed=json.loads((folder / "run.json").read_text("utf-8"))["changed"],
         verdicts=summary(paper.findings(claims)),
-        code_style=Markup(HtmlFormatter().get_style_defs(".highlight")),
+        code_style=sources.code_style(),
         signature=SIGNATURE,
     )
     (folder / "notebook.html").write_text(page, "utf-8")
@@ -80,10 +85,14 @@ def _cell(cell: Mapping[str, Any]) -> dict[str, Any]:
     if cell["cell_type"] != "code":
         return {"prose": _prose(source), "anchors": map(slug, headings(cell))}
     return {
-        "code": Markup(highlight(source, PythonLexer(), HtmlFormatter())),
+        "code": sources.highlighted(source),
         # Parameters and worked examples are part of the article; the rest starts folded.
         "open": bool(cell["metadata"].get("tags")),
-        "outputs": [_output(output) for output in cell["outputs"]],
+        "outputs": [
+            _output(output)
+            for output in cell["outputs"]
+            if "caption_of" not in output.get("metadata", {})  # the page has its own captions
+        ],
     }
 
 

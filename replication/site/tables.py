@@ -3,19 +3,49 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from replication.claims import MARKS, Claim, Kind
 from replication.figures import Series, Tolerance
+from replication.site.bands import Band
 from replication.text import TEMPLATES, Bounded, Format, spreadsheet
 
 _ASIDES = {
-    Kind.CALIBRATION: ("†", "used to fit a setting, so evidence for nothing"),
-    Kind.OURS: ("‡", "turns on a setting of ours, so not counted"),
+    Kind.CALIBRATION: ("†", "used to fit a setting, so its agreement is no evidence"),
+    Kind.OURS: ("‡", "depends on a setting of ours, so it is not counted"),
 }
+
+# nbval skips what these match, and nothing else. Only `Table` marks a number so, and only if
+# the record gives it a finite range.
+HELD = (r'<span class="held">[^<]*</span>', r"⟨[^⟩\n]*⟩")
+
+
+class Number(NamedTuple):
+    """As shown. One that is `held` may differ between processors, within its recorded range."""
+
+    text: str
+    held: bool = False
+
+    def __str__(self) -> str:
+        return f"⟨{self.text}⟩" if self.held else self.text
+
+
+class Cell(NamedTuple):
+    """Our value, with its 5% and 95% points and the printed value's percentile, if it has them."""
+
+    value: Number
+    ends: tuple[Number, ...] = ()
+    percentile: Number | None = None
+    printed: str = ""
+    mark: str = ""
+
+    def __str__(self) -> str:
+        ends = "({} to {})".format(*self.ends) if self.ends else ""
+        rank = f"percentile {self.percentile}" if self.percentile else ""
+        return " ".join(filter(None, [self.printed, self.mark, str(self.value), ends, rank]))
 
 
 @dataclass(frozen=True)
@@ -30,6 +60,7 @@ class Table:
     tolerances: Mapping[str, Tolerance] = field(default_factory=dict)
     claims: Sequence[Claim] = ()  # those whose verdicts it shows
     printed: "AsPrinted | None" = None
+    bands: Mapping[str, Band] = field(default_factory=dict)  # of columns that are medians
 
     def series(self) -> dict[str, Series]:
         """Each column, for the record. A size that is shown as a bound counts as that bound."""
@@ -44,6 +75,8 @@ class Table:
                 values = np.where(np.abs(values) < form.floor, form.floor, values)
                 values = values.clip(-form.ceiling, form.ceiling)
             found[name] = Series(values, self.tolerances.get(name, Tolerance()))
+        for name, band in self.bands.items():
+            found |= band.series(name)
         return found
 
     def rounded(self) -> pd.DataFrame:
@@ -57,24 +90,43 @@ class Table:
             }
         )
 
+    def cells(self) -> list[list[Cell]]:
+        """The rows as readers see them."""
+        shown, recorded = self.frame if self.shown is None else self.shown, self.series()
+        columns = []
+        for (name, values), (_, texts) in zip(shown.items(), self.rounded().items(), strict=True):
+            form = self.formats.get(name := str(name))
+            if name in self.bands:
+                columns.append(_banded(self.bands[name], form))
+                continue
+            # A column may be shown under another name, or as words that the record does not hold.
+            stored = (str(n) for n in (name, *self.frame) if values.equals(self.frame.get(n)))
+            source = next(stored, None)
+            held = recorded[source].held() if source else np.zeros(len(texts), dtype=bool)
+            columns.append([Cell(Number(*pair)) for pair in zip(texts, held, strict=True)])
+        return [list(row) for row in zip(*columns, strict=True)]
+
     def bundle(self) -> dict[str, str]:
-        """Every row, so that nbval compares every number."""
+        """Every row, so that nbval or the record compares every number."""
+        rows, header = self.cells(), list(self.rounded())
+        key, long = [], ""
         if self.printed:
-            return self.printed.bundle(self.caption, self.rounded())
-        plain = f"{self.caption}\n{self.rounded().to_csv(index=False, lineterminator=chr(10))}"
-        return {"text/html": self._render("table.html"), "text/plain": plain}
+            header, long = list(self.printed.header), self.printed.long.name
+            rows, key = self.printed.beside(rows), self.printed.key()
+        lines = [header, *([str(cell) for cell in row] for row in rows)]
+        page = TEMPLATES.get_template("table.html").render(
+            caption=self.caption, header=header, rows=rows, key=key, long=long, banded=self.bands
+        )
+        return {"text/html": page, "text/plain": "\n".join([self.caption, *map(" | ".join, lines)])}
 
     def save(self, folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         write_csv(self.frame, folder / f"{self.name}.csv")
-        plain = replace(self, shown=None) if self.printed else self  # ours, as numbers
-        (folder / f"{self.name}.tex").write_text(plain._render("table.tex"), "utf-8")
-
-    def _render(self, template: str) -> str:
-        rounded = self.rounded()
-        return TEMPLATES.get_template(template).render(
+        rounded = (replace(self, shown=None) if self.printed else self).rounded()
+        page = TEMPLATES.get_template("table.tex").render(
             caption=self.caption, header=list(rounded), rows=rounded.to_numpy().tolist()
         )
+        (folder / f"{self.name}.tex").write_text(page, "utf-8")
 
 
 @dataclass(frozen=True)
@@ -85,32 +137,34 @@ class AsPrinted:
     cells: Mapping[tuple[int, int], Claim]  # by row and column
     long: Table  # the same results with a line for each cell, stored beside it
 
-    def bundle(self, caption: str, ours: pd.DataFrame) -> dict[str, str]:
-        rows = [
-            [self._cell(self.cells.get((i, j)), text) for j, text in enumerate(row)]
-            for i, row in enumerate(ours.to_numpy().tolist())
-        ]
-        claims = self.cells.values()
-        key = [f"{MARKS[v]} {v}" for v in MARKS if any(c.verdict == v for c in claims)]
-        key += [
-            f"{m} {why}"
-            for k, (m, why) in _ASIDES.items()
-            if any(c.subject.kind == k for c in claims)
-        ]
-        lines = [self.header, *([" ".join(filter(None, cell)) for cell in row] for row in rows)]
-        return {
-            "text/html": TEMPLATES.get_template("printed.html").render(
-                caption=caption, header=self.header, rows=rows, key=key, long=self.long.name
-            ),
-            "text/plain": "\n".join([caption, *(" | ".join(line) for line in lines)]),
-        }
+    def beside(self, rows: list[list[Cell]]) -> list[list[Cell]]:
+        """Our cells, each with its printed value and the mark of its verdict."""
+        joined = [list(row) for row in rows]
+        for (i, j), claim in self.cells.items():
+            mark = MARKS[claim.verdict] + _ASIDES.get(claim.subject.kind, ("", ""))[0]
+            joined[i][j] = rows[i][j]._replace(printed=claim.published, mark=mark)
+        return joined
 
-    @staticmethod
-    def _cell(claim: Claim | None, ours: str) -> tuple[str, str, str]:
-        if claim is None:
-            return "", ours, ""
-        aside = _ASIDES.get(claim.subject.kind, ("", ""))[0]
-        return claim.published, ours, MARKS[claim.verdict] + aside
+    def key(self) -> list[str]:
+        verdicts = {claim.verdict for claim in self.cells.values()}
+        kinds = {claim.subject.kind for claim in self.cells.values()}
+        return [
+            *(f"{mark} {verdict}" for verdict, mark in MARKS.items() if verdict in verdicts),
+            *(" ".join(aside) for kind, aside in _ASIDES.items() if kind in kinds),
+        ]
+
+
+def _banded(band: Band, form: Format | None) -> list[Cell]:
+    def numbers(series: Series, form: Format | None) -> list[Number]:
+        pairs = zip(series.values, series.held(), strict=True)
+        return [Number(_show(value, form), held) for value, held in pairs]
+
+    medians, lows, highs = (numbers(series, form) for series in band[:3])
+    ranks = numbers(band.percentile, ".0f")
+    return [
+        Cell(medians[i], (lows[i], highs[i]), None if np.isnan(rank) else ranks[i])
+        for i, rank in enumerate(band.percentile.values)
+    ]
 
 
 def write_csv(frame: pd.DataFrame, path: Path) -> None:

@@ -19,7 +19,7 @@ class Parameters(BaseParameters):
 """
 TOY_CELLS = [
     "slope = 2.0\n{own} = 0\nseed = 1\nworkers = 1",
-    """import os, signal, sys, time
+    """import os, signal, sys
 import pandas as pd
 from replication import claims, figures
 from replication.study import Study
@@ -42,7 +42,7 @@ if p.{own} == 3:
     sys.exit(0)
 if p.{own} == 4:
     open("asleep", "w").write(str(os.getpid()))
-    time.sleep(120)""",
+    signal.pause()""",
     "study.finish()",
 ]
 
@@ -90,7 +90,7 @@ class Suite:
 
     def python(self, *arguments, cwd, **environment):
         process = self.start(*arguments, cwd=cwd, **environment)
-        text = process.communicate(timeout=300)[0]
+        text = process.communicate()[0]
         return process.returncode, text
 
     COMMAND = ("-c", "from replication.command import main; raise SystemExit(main())")

@@ -63,7 +63,7 @@ def rod_surrogates(layers: int, rng: np.random.Generator) -> list[Surrogate]:
 
 def power_surrogates(rating: float, rng: np.random.Generator) -> list[Surrogate]:
     system = power.PowerSystem(rating)
-    x = system.program(test := system.draw(2 * TEST_DRAWS, rng))
+    x = applications.remembered(rating)(test := system.draw(2 * TEST_DRAWS, rng))
 
     def outcomes(points: np.ndarray) -> dict[str, tuple[np.ndarray, np.ndarray]]:
         dual = system.program.dual_bound(points)
@@ -97,7 +97,7 @@ class FullRun(NamedTuple):
 
 
 def _full_run(p: Parameters, index: int, rng: np.random.Generator) -> FullRun:
-    application, size = applications.everything(p.rating)[index], p.representatives
+    application, size = applications.everything(p.rating, remember=True)[index], p.representatives
     built, declared = application.simulations(size, rng), costs(application.name, size)
     x, y = built.paired(TEST_DRAWS // 2, rng)
     alone = built.auxiliary(TEST_DRAWS, rng)
@@ -153,7 +153,7 @@ class Check(NamedTuple):
 def checks(p: Parameters, runs: Sequence[FullRun], rng: np.random.Generator) -> list[Check]:
     """Each answer against a route that uses no quasi control."""
     system, exact = power.PowerSystem(p.rating), power.without_network()
-    shed = system.program(draws := system.draw(2 * TEST_DRAWS, rng))
+    shed = applications.remembered(p.rating)(draws := system.draw(2 * TEST_DRAWS, rng))
     short, by_convolution = (
         power.shortfall(draws),
         "convolution + network effect",

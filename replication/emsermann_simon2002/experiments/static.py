@@ -1,5 +1,6 @@
 """Section 2: the best fixed split, by direct minimisation and by simulation."""
 
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from functools import partial
 from itertools import product
@@ -10,10 +11,11 @@ from scipy import optimize
 
 import cvlib
 from cvlib.quasi import optimal_split
-from replication.emsermann_simon2002.model.normal import Normals, variance
+from replication.emsermann_simon2002.model.formulas import least_variance, variance
+from replication.emsermann_simon2002.model.normal import Case, Normals
 
 CURVES = (0.5, 0.9, 0.99)  # the values of ρ² in Figure 2
-STATIC_BUDGET, STATIC_RERUNS = 2000, 200
+STATIC_BUDGET, STATIC_RERUNS = 1000, 200
 _GRID = np.array(list(product([0.002, 0.03, 0.2, 0.45, 0.7], [0.1, 0.35, 0.6, 0.9, 0.99])))
 
 
@@ -33,9 +35,8 @@ class Searches(NamedTuple):
 
     grid: np.ndarray  # rows of (r², ρ²)
     found: np.ndarray
-    line: np.ndarray  # values of ρ², for the three below
+    line: np.ndarray  # values of ρ², for the two below
     on_line: np.ndarray  # at r² = 1 − ρ²
-    beside: np.ndarray
     free_control: np.ndarray  # at r² near 0
     library: np.ndarray  # `optimal_split` at each point of the grid, in the form of `found`
     edges: np.ndarray  # the variance at the share (ρ² − r²)/(1 − r²), where ρ² > r²
@@ -50,7 +51,6 @@ def searches() -> Searches:
         np.array([minimised(*point) for point in _GRID]),
         line,
         np.array([minimised(1 - value, value) for value in line]),
-        np.array([minimised(1 - value + 1e-6, value) for value in line]),
         np.array([minimised(1e-13, value) for value in line]),
         np.column_stack([split.fraction, split.correction, 1 / split.speedup]),
         variance(edge, edge / (edge + (1 - edge) * r2), r2, rho2),
@@ -78,8 +78,29 @@ def static_runs(rng: np.random.Generator, *, executor: Executor | None = None) -
         run = partial(_static_run, r2, rho2)
         errors = cvlib.rerun(run, STATIC_RERUNS, rng=rng, warn=False, executor=executor)
         measured = 1 / np.mean(np.square(errors)) / STATIC_BUDGET
-        rows.append(Speedup(r2, rho2, float(optimal_split(r2, rho2).speedup), measured))
+        rows.append(Speedup(r2, rho2, 1 / least_variance(r2, rho2), measured))
     return rows
+
+
+class Linear(NamedTuple):
+    """The least cost × variance in each case."""
+
+    any_weights: list[float]  # over all shares, and all unbiased weightings of the four averages
+    papers: list[float]
+
+
+def best_linear(cases: Sequence[Case]) -> Linear:
+    """Independent simulations' precisions add, and their sum gives the best linear estimator."""
+    grid = np.linspace(1e-9, 1 - 1e-9, 401)
+    direct, p = grid[:, None, None, None], grid[:, None, None]
+    found = []
+    for case in cases:
+        rho = np.sqrt(case.rho2)
+        controlled = (1 - p) * np.linalg.inv([[1, rho], [rho, 1]]) + p * np.diag([0, 1]) / case.r2
+        total = direct * np.diag([1, 0]) / case.direct_cost + (1 - direct) * controlled
+        determinant = total[..., 0, 0] * total[..., 1, 1] - total[..., 0, 1] ** 2
+        found.append(float(np.min(total[..., 1, 1] / determinant)))
+    return Linear(found, [case.least for case in cases])
 
 
 class Curvature(NamedTuple):

@@ -86,15 +86,34 @@ def rod(layers: int) -> Application:
     return Application(f"rod, d = {layers}", model.draw, model, partial(_nearest, model))
 
 
-def power_system(rating: float) -> list[Application]:
+@cache
+def remembered(rating: float) -> Function:
+    """The power system's shortfall, with each pattern of outages solved only once.
+
+    Where costs are declared this changes no result, and most draws repeat an earlier pattern.
+    """
+    program, known = power.PowerSystem(rating).program, {}
+
+    def shed(draws: np.ndarray) -> np.ndarray:
+        keys = [row.tobytes() for row in draws]
+        if new := {key: row for key, row in zip(keys, draws, strict=True) if key not in known}:
+            # Rounded, so that no digit depends on which pattern the solver met before.
+            known.update(zip(new, program(np.array(list(new.values()))).round(6), strict=True))
+        return np.array([known[key] for key in keys])
+
+    return shed
+
+
+def power_system(rating: float, *, remember: bool = False) -> list[Application]:
     system = power.PowerSystem(rating)
-    shed, draw = system.program, system.draw
+    draw, dual = system.draw, system.program.dual_bound
+    shed = remembered(rating) if remember else system.program
     loss = partial(_after, shed, lost)
     return [
         Application("EPNS, primal", draw, shed, partial(_nearest, shed)),
-        Application("EPNS, dual", draw, shed, shed.dual_bound),
+        Application("EPNS, dual", draw, shed, dual),
         Application("LOLP, primal", draw, loss, partial(_nearest, loss)),
-        Application("LOLP, dual", draw, loss, lambda b: partial(_after, shed.dual_bound(b), lost)),
+        Application("LOLP, dual", draw, loss, lambda b: partial(_after, dual(b), lost)),
     ]
 
 
@@ -112,8 +131,8 @@ def solute_models(points: np.ndarray) -> dict[str, Function]:
     return GRIDS | {a.name.partition(", ")[2]: a.surrogate(points) for a in solute()[:2]}
 
 
-def everything(rating: float) -> list[Application | Network]:
-    return [*map(rod, LAYERS), *power_system(rating), *solute(), Network()]
+def everything(rating: float, *, remember: bool = False) -> list[Application | Network]:
+    return [*map(rod, LAYERS), *power_system(rating, remember=remember), *solute(), Network()]
 
 
 @cache

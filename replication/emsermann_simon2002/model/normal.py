@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import cvlib
-from cvlib.quasi import optimal_split
+from replication.emsermann_simon2002.model import formulas
 
 BUDGET = 10_000
 
@@ -25,16 +25,9 @@ class Normals:
         return np.sqrt(self.rho2) * y + np.sqrt(1 - self.rho2) * noise, y
 
 
-def variance(p: Any, correction: Any, r2: Any, rho2: Any) -> Any:
-    """Equation (2.1) over the paired simulation's variance, with α in units of the usual one."""
-    return (1 - 2 * correction * rho2 + correction**2 * rho2) / (
-        1 - p
-    ) + correction**2 * rho2 * r2 / p
-
-
 @dataclass(frozen=True)
 class Case:
-    """A paired draw costs 1. With no r², the control's mean is known."""
+    """A paired draw costs 1, and ρ² > r². With no r², the control's mean is known."""
 
     name: str
     rho2: float
@@ -44,7 +37,12 @@ class Case:
     @property
     def controlled(self) -> float:
         """The least cost × variance with the control."""
-        return float(1 / optimal_split(self.r2 or 0, self.rho2).speedup)
+        return float(formulas.least_variance(self.r2, self.rho2)) if self.r2 else 1 - self.rho2
+
+    @property
+    def share(self) -> float:
+        """Of the controlled work, for the auxiliary simulation."""
+        return float(formulas.best_share(self.r2, self.rho2)) if self.r2 else 0.0
 
     @property
     def least(self) -> float:
@@ -52,17 +50,14 @@ class Case:
 
     def limit(self, epsilon: float = 0.0) -> np.ndarray:
         """The shares that Theorem 3.1 says the three simulations tend to."""
-        advantage, p = (
-            self.direct_cost - self.controlled,
-            optimal_split(self.r2 or 0, self.rho2).fraction,
-        )
+        advantage, p = self.direct_cost - self.controlled, self.share
         lean = np.clip(0.5 + advantage / (2 * epsilon), 0, 1) if epsilon else float(advantage > 0)
         return np.array([1 - lean, lean * (1 - p), lean * p])
 
-    def planned(self, segments: int, epsilon: float = 0.0) -> np.ndarray:
+    def planned(self, segments: int, epsilon: float = 0.0, scale: float = 0.1) -> np.ndarray:
         """The shares of all the work so far, by (3.5) to (3.7) with every estimate exact."""
-        delta = np.append(1 / 3, 0.1 * np.arange(1, segments) ** -0.75)
-        lean, p = 1 - self.limit(epsilon)[0], optimal_split(self.r2 or 0, self.rho2).fraction
+        delta = np.append(1 / 3, scale * np.arange(1, segments) ** -0.75)
+        lean, p = 1 - self.limit(epsilon)[0], self.share
         best = (1 - 2 * delta) * np.maximum([[1 - p], [p]], delta)
         paired, auxiliary = (delta + lean * (best - delta)).mean(axis=1) * [1, self.r2 is not None]
         return np.array([1 - paired - auxiliary, paired, auxiliary])
@@ -76,10 +71,13 @@ class Case:
         return by_time, 1 / sum(precisions)
 
     def run(self, rng: np.random.Generator, **options: Any) -> Any:
+        """The dynamic procedure, as the paper prints it."""
         model = Normals(self.rho2)
         control: Any = {"mean": 0} if self.r2 is None else {"auxiliary": model.alone}
         options = {"budget": BUDGET, "costs": (self.direct_cost, 1, self.r2), **control, **options}
-        return cvlib.quasi.dynamic(model.alone, model.paired, rng=rng, **options)
+        return cvlib.quasi.dynamic(
+            model.alone, model.paired, variant="published", rng=rng, **options
+        )
 
     def true_variance(self, run: Any, weight: float) -> float:
         """With this `weight` on the direct average, times the work spent."""

@@ -15,7 +15,7 @@ SIGNIFICANT = 2  # the speedup that we take a "significant" gain to mean
 _DOUBLES = f"We ask for a speedup of {SIGNIFICANT} or more, from 20 random points."
 
 
-def _at_twenty(sets: Sequence[Surrogate], name: str, field: str = "speedup") -> np.ndarray:
+def at_twenty(sets: Sequence[Surrogate], name: str, field: str = "speedup") -> np.ndarray:
     return np.array([getattr(s, field) for s in sets if (s.application, s.M) == (name, 20)])
 
 
@@ -25,11 +25,11 @@ def rod(sets: Sequence[Surrogate]) -> list[Claim]:
             Subject(
                 f"generic-d{layers}",
                 "Section 4, generic example",
-                f"The nearest point is expected to be far superior (our rod, dimension {layers}).",
+                f"The nearest point is far superior to direct simulation (rod, d = {layers}).",
                 "rod",
                 Kind.OURS,
             ),
-            _at_twenty(sets, applications.rod(layers).name) >= SIGNIFICANT,
+            at_twenty(sets, applications.rod(layers).name) >= SIGNIFICANT,
             _DOUBLES,
         )
         for layers in (applications.LAYERS[0], applications.LAYERS[-1])
@@ -47,12 +47,12 @@ def power(sets: Sequence[Surrogate]) -> list[Claim]:
                 "power",
                 Kind.OURS,
             ),
-            _at_twenty(sets, f"{index}, {kind}") >= SIGNIFICANT,
+            at_twenty(sets, f"{index}, {kind}") >= SIGNIFICANT,
             f"{_DOUBLES} The paper's own systems and metric are not given.",
         )
         for index, kind in product(("EPNS", "LOLP"), ("primal", "dual"))
     ]
-    dual, primal = (_at_twenty(sets, f"EPNS, {kind}", "rho2") for kind in ("dual", "primal"))
+    dual, primal = (at_twenty(sets, f"EPNS, {kind}", "rho2") for kind in ("dual", "primal"))
     subject = Subject(
         "dual-is-better", where, "The dual surrogate has advantages.", "power", Kind.OURS
     )
@@ -63,7 +63,7 @@ def power(sets: Sequence[Surrogate]) -> list[Claim]:
 
 
 def solute(sets: Sequence[Surrogate]) -> list[Claim]:
-    plain, informed = (_at_twenty(sets, a.name, "rho2") for a in applications.solute()[:2])
+    plain, informed = (at_twenty(sets, a.name, "rho2") for a in applications.solute()[:2])
     subject = Subject(
         "metric-matters", "Section 4, PDEs", "The choice of metric is crucial.", "solute", Kind.OURS
     )

@@ -10,46 +10,57 @@ from replication.claims import SHARED_LEVEL, Claim, Forgery, Kind, Subject
 from replication.emsermann_simon2002.experiments.static import (
     STATIC_RERUNS,
     Curvature,
+    Linear,
     Searches,
     Speedup,
 )
+from replication.emsermann_simon2002.model import formulas
 
 
 def theorem(searches: Searches) -> list[Claim]:
     grid, found, line = searches[:3]
-    on_line, beside = searches.on_line.T[:2], searches.beside.T[:2]
     gains = grid[:, 1] > grid[:, 0]
     (r2, rho2), (p, correction, least) = grid[gains].T, found[gains].T
-    root = np.sqrt(rho2 * (1 - r2) * (1 - rho2))
-    papers_p = (np.sqrt(r2) * root - r2 * (1 - r2)) / ((1 - r2) * (1 - r2 - rho2))
-    papers_correction = (root + np.sqrt(r2) * (r2 - 1)) / ((1 - r2) * (root - np.sqrt(r2) * rho2))
-    radicals = "We end the radical before the last term of the numerator."
-    formulas: list[tuple[str, str, str, Any, Any, str]] = [
-        ("best-share", "Equation 2.2a", "The best share p*.", papers_p, p, radicals),
-        ("best-correction", "Equation 2.3a", "The best correction.",
-         papers_correction, correction, radicals),
-        ("on-the-line", "Equations 2.2b and 2.3b", "Both, where r² + ρ² = 1.",
-         [1 - 1 / (2 * line), 2 - 1 / line], on_line, ""),
-        ("continuous", "Theorem 2.1", "Both are continuous across that line.", on_line, beside, ""),
-        ("any-share", "Equation 2.8", "The best correction for a given share.",
-         p / (p + (1 - p) * r2), correction, ""),
+
+    def printed(r2: np.ndarray, rho2: np.ndarray) -> list[np.ndarray]:
+        return [formulas.best_share(r2, rho2), formulas.best_correction(r2, rho2)]
+
+    searched = "We compare it with a numerical search of (2.1)."
+    radicals = f"{searched} Each radical is ended where the derivation requires."
+    across = "We evaluate (2.2a) and (2.3a) one millionth away from it."
+    entries: list[tuple[str, str, str, Any, Any, str]] = [
+        ("best-share", "Equation 2.2a", "The best share p* is as given.",
+         formulas.best_share(r2, rho2), p, radicals),
+        ("best-correction", "Equation 2.3a", "The best correction is as given.",
+         formulas.best_correction(r2, rho2), correction, radicals),
+        ("on-the-line", "Equations 2.2b and 2.3b", "Both are as given where r² + ρ² = 1.",
+         formulas.on_the_line(line), searches.on_line.T[:2], searched),
+        ("continuous", "Theorem 2.1", "Both are continuous across the line r² + ρ² = 1.",
+         [formulas.on_the_line(line)] * 2,
+         [printed(1 - line + step, line) for step in (-1e-6, 1e-6)], across),
+        ("continuous-at-the-edge", "Theorem 2.1", "Both tend to 0 at the boundary ρ² = r².",
+         1.0, np.add(1, printed(line - 1e-6, line)), across),
+        ("any-share", "Equation 2.8", "The best correction for a given share is as given.",
+         p / (p + (1 - p) * r2), correction, searched),
         ("gain-ends", "Equation 2.9", "The gain ends at the share (ρ² − r²)/(1 − r²).",
-         1.0, searches.edges, ""),
-        ("least-variance", "Corollary 2.1.1", "The least variance.",
-         (1 - rho2 * papers_p / (papers_p + (1 - papers_p) * r2)) / (1 - papers_p), least, ""),
-        ("known-mean-limit", "Remark 2.2", "As r² → 0 the usual control variate returns.",
-         1 - line, searches.free_control[:, 2], ""),
+         1.0, searches.edges, "We evaluate (2.1) there."),
+        ("least-variance", "Corollary 2.1.1", "The least variance is as given.",
+         formulas.least_variance(r2, rho2), least, searched),
+        ("known-mean-limit", "Remark 2.2", "As r² → 0 the variance tends to that of a known mean.",
+         1 - line, searches.free_control[:, 2], searched),
+        ("library-split", "Theorem 2.1", "Its share, correction and variance are the best.",
+         searches.library[gains], found[gains], "Here cvlib's form of the theorem is tested."),
     ]  # fmt: skip
     return [
         *(
             claims.formula(Subject(*entry[:3], "split"), entry[3], entry[4], 1e-4, entry[5])
-            for entry in formulas
+            for entry in entries
         ),
         claims.statement(
             Subject(
                 "when-it-pays",
                 "Corollary 2.1.2",
-                "p* > 0, a gain, and r² < ρ² go together.",
+                "The control pays, and p* > 0, exactly when r² < ρ².",
                 "split",
             ),
             _go_together(gains, found),
@@ -72,9 +83,21 @@ def determinant(result: Curvature) -> list[Claim]:
     q, rho = 1 - p, np.sqrt(rho2)
     alpha = -rho * correction
     printed = 4 * ((1 - rho2) * p**3 + q * r2 * (p**2 + alpha**2 + 2 * rho * p * alpha))
-    subject = Subject("determinant", "Equation 2.4", "The determinant of the Hessian.", "split")
+    subject = Subject(
+        "determinant", "Equation 2.4", "The Hessian of (2.1) has the determinant given.", "split"
+    )
     evidence = "Compared with central differences."
     return [claims.formula(subject, printed / (p**3 * q**4), result.determinants, 1e-4, evidence)]
+
+
+def linear(result: Linear) -> list[Claim]:
+    statement = "No linear estimator from the three simulations has a lower variance."
+    evidence = (
+        "We search all shares of the work, each with its best unbiased weights on the four "
+        "averages."
+    )
+    subject = Subject("linear-optimal", "Sections 1 and 5", statement, "optimal")
+    return [claims.formula(subject, result.papers, result.any_weights, 1e-4, evidence)]
 
 
 def slips(searches: Searches) -> list[Claim]:
@@ -98,7 +121,7 @@ def slips(searches: Searches) -> list[Claim]:
     ]  # fmt: skip
     return [
         claims.formula(
-            Subject(f"slip-{name}", where, f"{what}.", "slips", Kind.SLIP),
+            Subject(f"slip-{name}", where, f"{what}, is right as printed.", "slips", Kind.SLIP),
             abs(value),
             found[column],
             1e-4,

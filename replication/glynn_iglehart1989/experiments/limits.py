@@ -6,11 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cvlib.small_sample import Choice, Constants, Moments
-from replication.glynn_iglehart1989.model import FAR, Model, queue, queue_chain
-from replication.glynn_iglehart1989.model.second_route import Check
+from cvlib.small_sample import Choice, Constants, Moments, chain_moments
+from replication.glynn_iglehart1989.model import (
+    FAR,
+    Model,
+    queue,
+    queue_chain,
+    queue_functions,
+)
+from replication.glynn_iglehart1989.model.second_route import Check, stepped
 
-LENGTHS = np.unique(np.geomspace(5, 10**6, 36).round().astype(int)).tolist()
+LENGTHS = np.unique(np.geomspace(5, 10**5, 30).round().astype(int)).tolist()
 FITTED_FROM = 10**4
 # Coefficients differ by 1/n, so doubles can show that difference only up to about here.
 RESOLVED = 10**10
@@ -30,16 +36,13 @@ class Analysis(NamedTuple):
     limit: Constants
     short: Exact
     resolved: Choice
-    nearer: Exact  # a tenth of the way to `far`
     far: Exact
 
 
 def analyse(model: Model, short: int = 140) -> Analysis:
-    first, nearer, far = (
-        Exact(model.moments(n), model.choice(n), model.check(n)) for n in (short, FAR // 10, FAR)
-    )
+    first, far = (Exact(model.moments(n), model.choice(n), model.check(n)) for n in (short, FAR))
     limit, resolved = model.moments(1).limit, model.choice(RESOLVED)
-    return Analysis(model.name, model.weighted, limit, first, resolved, nearer, far)
+    return Analysis(model.name, model.weighted, limit, first, resolved, far)
 
 
 class Curve(NamedTuple):
@@ -88,23 +91,70 @@ def thresholds(models: Sequence[Model]) -> dict[str, int]:
             choice = model.choice(n)
             return choice.degradation <= 0.01 * (choice.least_mse + choice.degradation)
 
-        grid = [3 * 2**k for k in range(40)]
-        last = max((n for n in grid if not small(n)), default=2)
-        first = bisect_left(range(2 * last), True, lo=last, key=small)
+        grid = (3 * 4**k for k in reversed(range(16)))
+        last = next((n for n in grid if not small(n)), 2)
+        first = bisect_left(range(4 * last), True, lo=last, key=small)
         found[model.name] = first
     return found
 
 
 class Rate(NamedTuple):
-    """The degradation at n = 10⁵ and 10⁶, by `cvlib` and by the second route."""
+    """The degradation at two run lengths, by `cvlib` and by the second route."""
 
     library: np.ndarray
     second_route: np.ndarray
+    lengths: tuple[int, int] = (10**5, 10**6)
+
+    def slopes(self) -> np.ndarray:
+        """Of the logarithm of the degradation against that of n, by each route."""
+        return np.diff(np.log([self.library, self.second_route]))[:, 0] / np.diff(
+            np.log(self.lengths)
+        )
 
 
-def rate(model: Model) -> Rate:
-    both = [(model.choice(n).degradation, model.check(n).degradation) for n in (10**5, 10**6)]
-    return Rate(*np.transpose(both))
+def rate(model: Model, lengths: tuple[int, int] = (10**5, 10**6)) -> Rate:
+    both = np.array([(model.choice(n).degradation, model.check(n).degradation) for n in lengths])
+    return Rate(both[:, 0], both[:, 1], lengths)
+
+
+class Slopes(NamedTuple):
+    """The power of n by which each quantity changes, between a run of `n` steps and one of 2n."""
+
+    n: int
+    bias: float
+    coefficient: float  # the distance from the best coefficient to `cvlib`'s long-run one
+    degradation: float
+
+
+def slopes(rho: float, capacity: int, start: int, *, weighted: bool = False) -> Slopes:
+    """From the queue's moments, built up step by step with no expansion in 1/n."""
+    chain, model = queue_chain(rho, capacity)[0], queue(rho, capacity, start, weighted=weighted)
+    P, functions = (
+        chain.transition_matrix.toarray(),
+        queue_functions(rho, capacity, weighted=weighted),
+    )
+    centred = functions - np.asarray(chain.stationary_distribution()) @ functions
+    long_run, limit = model.choice(RESOLVED).asymptotic, model.moments(1).limit
+    w = long_run if weighted else np.append(1, -long_run)
+    free = np.eye(len(w))[:, 1:] - weighted * np.eye(len(w))[:, :1]  # the ways in which w may move
+    # The run is a thousand times as long as it takes the terms of order 1/n to become small.
+    second_order = free.T @ (limit.covariance_term + np.outer(limit.bias, limit.bias)) @ free
+    scale = np.abs(
+        np.linalg.eigvals(np.linalg.solve(free.T @ limit.covariance @ free, second_order))
+    )
+    doublings = int(np.log2(1000 * max(scale.max(), 1 / (1 - _contraction(P))))) + 1
+    sizes = []
+    for k in (doublings, doublings + 1):
+        mean, square = (each[start] / 2.0**k for each in stepped(P, centred, k))
+        curvature = free.T @ square @ free / 2.0**k
+        gap = np.linalg.solve(curvature, free.T @ square @ w / 2.0**k)
+        sizes.append([np.linalg.norm(mean), np.linalg.norm(gap), gap @ curvature @ gap])
+    return Slopes(2**doublings, *np.diff(np.log2(sizes), axis=0)[0])
+
+
+def _contraction(P: np.ndarray) -> float:
+    """The second largest size of an eigenvalue. A symmetric matrix has a reversible chain's."""
+    return float(np.sort(np.abs(np.linalg.eigvalsh(np.sqrt(P * P.T))))[-2])
 
 
 class Bias(NamedTuple):
@@ -123,9 +173,8 @@ def bias(rho: float, capacity: int, start: int) -> Bias:
     while np.abs(law).sum() > 1e-15 or len(terms) < 10:
         terms.append(law @ functions)
         law = law @ P - law.sum() * steady
-    # The chain is reversible, so a symmetric matrix has its eigenvalues.
-    contraction = np.sort(np.abs(np.linalg.eigvalsh(np.sqrt(P * P.T))))[-2]
-    return Bias(np.array(terms), queue(rho, capacity, start).moments(FAR).bias * FAR, contraction)
+    far = queue(rho, capacity, start).moments(FAR).bias * FAR
+    return Bias(np.array(terms), far, _contraction(P))
 
 
 class Corrected(NamedTuple):
@@ -137,17 +186,25 @@ class Corrected(NamedTuple):
     with_K: float
     least: float
     warned: bool
-    second_route: tuple[float, float]  # of the first two
+    from_bias: float  # the part of `uncorrected` that is the squared bias
 
 
-def corrected(model: Model, lengths: Sequence[int] = (20, 100, 1000, 10_000)) -> list[Corrected]:
+def corrected(
+    model: Model, lengths: Sequence[int] = (20, 100, 200, 1000, 10_000)
+) -> list[Corrected]:
     rows = []
     for n in lengths:
         choice = model.choice(n)
         tried = (choice.asymptotic, choice.bias_corrected, choice.corrected)
-        errors = model.sums(n).astype(float) / n**2
-        plain, papers, _ = (w @ errors @ w for w in (np.append(1, -c) for c in tried))
         first, second, third = map(choice.mse, tried)
+        squared_bias = float(np.append(1, -choice.asymptotic) @ model.moments(n).bias) ** 2
         warned = bool(choice.warnings)
-        rows.append(Corrected(n, first, second, third, choice.least_mse, warned, (plain, papers)))
+        rows.append(Corrected(n, first, second, third, choice.least_mse, warned, squared_bias))
     return rows
+
+
+def one_step_later(rho: float, capacity: int, start: int, n: int) -> Choice:
+    """With the sums beginning one step after the starting state, as the paper's indices suggest."""
+    chain, functions = queue_chain(rho, capacity)
+    law = chain.transition_matrix.toarray()[start]
+    return chain_moments(chain, functions, n, start=law).controls()

@@ -1,5 +1,6 @@
 """Short runs of the queue, and corrections estimated from a pilot."""
 
+from collections.abc import Iterable
 from concurrent.futures import Executor
 from functools import partial
 from typing import NamedTuple
@@ -11,7 +12,9 @@ from cvlib.small_sample import Choice, cycle_constants
 from replication.glynn_iglehart1989.model import queue, queue_chain
 from replication.glynn_iglehart1989.parameters import Parameters
 
-RUNS, PILOT_RERUNS = 100_000, 200
+RUNS, PILOT_RERUNS = 100_000, 100
+OWN_LENGTHS, OWN_RERUNS = (300, 1000, 10_000), 200
+OWN_START = 5  # from an empty queue the correction is too small to test
 
 
 class Error(NamedTuple):
@@ -50,6 +53,7 @@ class Correction(NamedTuple):
     uncorrected: float
     corrected: float
     correction_helps: float
+    papers_correction: float
 
 
 def estimated_corrections(
@@ -63,31 +67,70 @@ def estimated_corrections(
             _after_pilot, p.rho, p.capacity, pilot, dict(zip(lengths, choices, strict=True))
         )
         runs = np.array(cvlib.rerun(run, PILOT_RERUNS, rng=rng, warn=False, executor=executor))
-        for n, (plain, corrected) in zip(lengths, runs.transpose(1, 2, 0), strict=True):
-            rows.append(
-                Correction(
-                    n, pilot, np.median(plain), np.median(corrected), np.mean(corrected < plain)
-                )
-            )
+        for n, shares in zip(lengths, runs.transpose(1, 2, 0), strict=True):
+            plain, with_k, papers = np.median(shares, axis=1)
+            rows.append(Correction(n, pilot, plain, with_k, np.mean(shares[1] < shares[0]), papers))
     return sorted(rows)
 
 
 def _after_pilot(
     rho: float, capacity: int, pilot: int, exact: dict[int, Choice], rng: np.random.Generator
 ) -> list[list[float]]:
-    """For each n, the excess MSE without and with the correction, as a share of the least."""
-    chain, functions = queue_chain(rho, capacity)
-    path = chain.simulate(pilot, rng=rng)
-    starts = np.flatnonzero(path == 0)
+    """For each n, the excess MSE with no correction, ours and the paper's, over the least."""
+    estimated = _estimated(
+        rho, capacity, queue_chain(rho, capacity)[0].simulate(pilot, rng=rng), exact
+    )
+    if not estimated:
+        return [[np.inf] * 3] * len(exact)
+    return [
+        [truth.excess(c) / truth.least_mse for c in (x.asymptotic, x.corrected, x.bias_corrected)]
+        for truth, x in zip(exact.values(), estimated, strict=True)
+    ]
+
+
+def _estimated(rho: float, capacity: int, path: np.ndarray, lengths: Iterable[int]) -> list[Choice]:
+    """The coefficients for runs of each length, from the cycles of `path`, if it has enough."""
+    starts = np.flatnonzero(path == path[0])
     if len(starts) < 3 or np.diff(starts).max() == 1:
-        return [[np.inf, np.inf]] * len(exact)
-    estimated, shares = cycle_constants(functions[path], cvlib.Cycles(starts)), []
-    for n, truth in exact.items():
-        try:
-            guess = estimated.at(n).controls()
-        except ValueError:  # every cycle was alike, so the control never varied
-            return [[np.inf, np.inf]] * len(exact)
-        shares.append(
-            [truth.excess(c) / truth.least_mse for c in (guess.asymptotic, guess.corrected)]
-        )
-    return shares
+        return []
+    constants = cycle_constants(queue_chain(rho, capacity)[1][path], cvlib.Cycles(starts))
+    try:
+        return [constants.at(n).controls() for n in lengths]
+    except ValueError:  # every cycle was alike, so the control never varied
+        return []
+
+
+class OwnRun(NamedTuple):
+    """The errors of runs that estimate their own coefficient, with an entry for each run."""
+
+    n: int
+    uncorrected: np.ndarray
+    corrected: np.ndarray
+
+    @property
+    def loss(self) -> tuple[float, float]:
+        """The corrected MSE over the uncorrected one, and its standard error."""
+        with_it, without = self.corrected**2, self.uncorrected**2
+        ratio = with_it.sum() / without.sum()
+        error = np.std(with_it - ratio * without, ddof=1) / without.mean() / np.sqrt(len(without))
+        return float(ratio), float(error)
+
+
+def own_corrections(
+    p: Parameters, rng: np.random.Generator, *, executor: Executor | None = None
+) -> list[OwnRun]:
+    """The paper's proposal: λ* and the bias are both estimated from the run's own cycles."""
+    study = partial(cvlib.rerun, runs=OWN_RERUNS, rng=rng, warn=False, executor=executor)
+    return [
+        OwnRun(n, *np.transpose(study(partial(_own_errors, p.rho, p.capacity, n))))
+        for n in OWN_LENGTHS
+    ]
+
+
+def _own_errors(rho: float, capacity: int, n: int, rng: np.random.Generator) -> list[float]:
+    chain, functions = queue_chain(rho, capacity)
+    path = chain.simulate(n, start=min(OWN_START, capacity), rng=rng)
+    x, y = functions[path].mean(axis=0) - np.asarray(chain.stationary_distribution()) @ functions
+    for choice in _estimated(rho, capacity, path, [n]):
+        return [x - choice.asymptotic[0] * y, x - choice.bias_corrected[0] * y]
+    return [x, x]  # with no estimate of a coefficient, a user has only the plain average

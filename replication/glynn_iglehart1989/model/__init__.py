@@ -1,4 +1,4 @@
-"""Three models, each by two routes: `cvlib`, and long decimals that share no code with it."""
+"""The models, each by two routes: `cvlib`, and long decimals that share no code with it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ import numpy as np
 
 import cvlib
 from cvlib.small_sample import Choice, Constants, Moments, chain_moments
-from replication.glynn_iglehart1989.model import second_route
+from replication.glynn_iglehart1989.model import cycles, second_route
 
 FAR = 10**15  # a run length at which every limit is reached, to the tolerance of the claims
 
@@ -48,22 +48,38 @@ def decaying_mean(*, weighted: bool = False) -> Model:
     return Model("decaying mean" + ", weights" * weighted, moments, sums, weighted)
 
 
-def slow_covariance() -> Model:
-    """Independent pairs of fair ±1 coins, with Cov(X_i, Y_i) = 1/2 + 1/(4√i). There is no bias."""
+def slow_covariance(power: float = 0.5) -> Model:
+    """Independent pairs of fair ±1 coins, with Cov(X_i, Y_i) = 1/2 + i^−power/4 and no bias."""
     limit = Constants([[1, 0.5], [0.5, 1]], [0, 0])
 
     def moments(n: int) -> Moments:
-        extra = np.sum(0.25 / np.sqrt(np.arange(1, n + 1)))
+        extra = np.sum(0.25 * np.arange(1, n + 1) ** -power)
         return Moments(n, limit, Constants(limit.covariance, [0, 0], [[0, extra], [extra, 0]]))
 
     def sums(n: int) -> Any:
-        cross = Decimal(n) / 2 + second_route.sum_of_inverse_roots(n) / 4
+        cross = Decimal(n) / 2 + second_route.sum_of_powers(n, Decimal(str(power))) / 4
         return np.array([[Decimal(n), cross], [cross, Decimal(n)]])
 
-    return Model("slow covariance", moments, sums)
+    return Model("drifting coins", moments, sums)
 
 
-def pencil() -> Model:
+def long_cycles() -> Model:
+    """X is one fair sign for a whole cycle, and Y is X plus a fresh fair sign. There is no bias."""
+    slope = cycles.variance_per_step()
+    limit = Constants([[slope, slope], [slope, slope + 1]], [0, 0])
+
+    def moments(n: int) -> Moments:
+        extra = np.full((2, 2), cycles.variance_of_sum(n) - n * slope)
+        return Moments(n, limit, Constants(limit.covariance, [0, 0], extra))
+
+    def sums(n: int) -> Any:
+        shared = Decimal(cycles.variance_by_recursion(n))
+        return np.array([[shared, shared], [shared, shared + n]])
+
+    return Model("long cycles", moments, sums)
+
+
+def moving_average() -> Model:
     """X = ε + η and Y = 2ε + the previous ε. Only second moments matter, so coins serve."""
     coins = np.array(list(product([-1, 1], repeat=3)))  # previous ε, ε, η
     chain = cvlib.MarkovChain(coins[:, [1]] == coins[:, 0], normalize=True)
@@ -72,7 +88,8 @@ def pencil() -> Model:
     def sums(n: int) -> Any:
         return np.array([[2 * n, 3 * n - 1], [3 * n - 1, 9 * n - 4]], dtype=object) * Decimal(1)
 
-    return Model("pencil", partial(chain_moments, chain, functions, start=np.full(8, 1 / 8)), sums)
+    moments = partial(chain_moments, chain, functions, start=np.full(8, 1 / 8))
+    return Model("moving average", moments, sums)
 
 
 @cache
@@ -84,12 +101,17 @@ def queue_chain(rho: float, capacity: int) -> tuple[cvlib.MarkovChain, np.ndarra
     return cvlib.MarkovChain(moves), np.column_stack([number, number > 0])
 
 
-def queue(rho: float, capacity: int, start: int, *, weighted: bool = False) -> Model:
-    """The queue with its one control, or `weighted`, with Heidelberger's f, Pf and P²f."""
+def queue_functions(rho: float, capacity: int, *, weighted: bool) -> np.ndarray:
+    """The target and its one control, or `weighted`, Heidelberger's f, Pf and P²f."""
     chain, functions = queue_chain(rho, capacity)
-    if weighted:
-        P, f = chain.transition_matrix, functions[:, 0]
-        functions = np.column_stack([f, P @ f, P @ (P @ f)])
+    P, f = chain.transition_matrix, functions[:, 0]
+    return np.column_stack([f, P @ f, P @ (P @ f)]) if weighted else functions
+
+
+def queue(rho: float, capacity: int, start: int, *, weighted: bool = False) -> Model:
+    chain = queue_chain(rho, capacity)[0]
+    functions = queue_functions(rho, capacity, weighted=weighted)
     name = f"queue from {start}" + ", weights" * weighted
     sums = second_route.Queue(rho, capacity, start, weighted).sums
-    return Model(name, partial(chain_moments, chain, functions, start=start), sums, weighted)
+    moments = cache(partial(chain_moments, chain, functions, start=start))
+    return Model(name, moments, sums, weighted)

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 _STEPPED = 10_000  # a longer run is taken from the generating function
-_VERY_FAR = 10**30
+_VERY_FAR = 10**120  # where even n^−0.05 has died away
 
 
 class Check(NamedTuple):
@@ -49,15 +49,32 @@ def _minimiser(errors: Any, weighted: bool) -> Any:
     return system[:, -1] / (constraint @ system[:, -1])
 
 
-def sum_of_inverse_roots(n: int, direct: int = 500) -> Decimal:
-    """Σ 1/√i up to n: term by term up to `direct`, and by Euler and Maclaurin's formula beyond."""
+def sum_of_powers(n: int, power: Decimal, direct: int = 60) -> Decimal:
+    """Σ i^−power up to n: term by term up to `direct`, then by Euler and Maclaurin's formula."""
 
     def primitive(m: int) -> Decimal:
-        root = Decimal(m).sqrt()
-        return 2 * root + 1 / (2 * root) - 1 / (24 * root**3) + 1 / (384 * root**7)
+        third = power * (power + 1) * (power + 2) / (720 * m**3)
+        return m**-power * (m / (1 - power) + Decimal("0.5") - power / (12 * m) + third)
 
-    head = sum(1 / Decimal(i).sqrt() for i in range(1, min(n, direct) + 1))
-    return head + primitive(n) - primitive(min(n, direct))
+    with decimal.localcontext(prec=60):  # powers to 200 digits are slow
+        head = sum(i**-power for i in range(1, min(n, direct) + 1))
+        return head + primitive(n) - primitive(min(n, direct))
+
+
+def stepped(P: np.ndarray, g: np.ndarray, doublings: int) -> tuple[np.ndarray, np.ndarray]:
+    """E S and E SSᵀ from each state, for the sum S of `g` over 2^`doublings` steps.
+
+    Each pass joins two runs of the same length, end to end. Nothing is assumed about large n.
+    """
+    ending = g.T[:, :, None] * P  # E[S; the next state is j], at [column, i, j]
+    mean, square = g, g[:, :, None] * g[:, None, :]
+    for _ in range(doublings):
+        cross = np.einsum("aij,jb->iab", ending, mean)
+        square = square + np.tensordot(P, square, 1) + cross + cross.swapaxes(1, 2)
+        mean, ending = mean + P @ mean, ending @ P + P @ ending
+        P = P @ P
+        P /= P.sum(axis=1, keepdims=True)
+    return mean, square
 
 
 class Queue:

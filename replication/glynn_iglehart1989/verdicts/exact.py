@@ -9,10 +9,10 @@ import pandas as pd
 
 from replication import claims
 from replication.claims import SHARED_LEVEL, Claim, Forgery, Kind, Subject
-from replication.glynn_iglehart1989.experiments.limits import Analysis, Bias
+from replication.glynn_iglehart1989.experiments.limits import Analysis, Bias, Slopes
 from replication.glynn_iglehart1989.experiments.runs import Error
 from replication.glynn_iglehart1989.model import FAR
-from replication.glynn_iglehart1989.verdicts.stated import formula, predicted
+from replication.glynn_iglehart1989.verdicts.stated import formula, predicted, slope
 
 _formula, _slip = partial(formula, "optimum"), partial(formula, "slips", kind=Kind.SLIP)
 
@@ -29,35 +29,35 @@ def optimal_choices(controls: Analysis, weights: Analysis) -> list[Claim]:
     exact_weights, paper_weights = weights.short.check, predicted(weights)
     return [
         _formula(
-            "asymptotic", "Equations 5 and 6", "The best long-run coefficient, and its variance.",
+            "asymptotic", "Equations 5 and 6", "λ* and its variance are as given.",
             [*paper.asymptotic, paper.variance], [*exact.asymptotic, exact.variance],
         ),
         _formula(
-            "proposition1", "Proposition 1", "The coefficient of least MSE is A(n)⁻¹d(n).",
+            "proposition1", "Proposition 1", "The least MSE is given by (9) and (10).",
             [*best, errors[0, 0] - best @ errors[1:, 0]], [*exact.optimal, exact.least_mse],
         ),
         _formula(
-            "proposition2", "Proposition 2", "It and n × its MSE tend to the long-run values.",
+            "proposition2", "Proposition 2", "λₙ* and n × its MSE tend to λ* and σ²(λ*).",
             [*paper.asymptotic, paper.variance], [*far.optimal, FAR * far.least_mse],
         ),
         _formula(
-            "quadratic-loss", "Equation 18", "The loss is quadratic in a coefficient's error.",
+            "quadratic-loss", "Equation 18", "The loss is quadratic in λ* − λₙ*.",
             short.excess(short.asymptotic), exact.degradation,
         ),
         _formula(
-            "theorem2-i", "Theorem 2 (i)", "The best long-run weights, and their variance.",
+            "theorem2-i", "Theorem 2 (i)", "The best long-run weights are as given.",
             [*paper_weights.asymptotic, paper_weights.variance],
             [*exact_weights.asymptotic, exact_weights.variance],
         ),
         _formula(
-            "theorem2-ii", "Theorem 2 (ii)", "The weights of least MSE, and that MSE.",
+            "theorem2-ii", "Theorem 2 (ii)", "The weights of least MSE are as given.",
             [*to_ones / to_ones.sum(), 1 / to_ones.sum()],
             [*exact_weights.optimal, exact_weights.least_mse],
         ),
     ]  # fmt: skip
 
 
-def bias_conditions(result: Bias, queue: Analysis) -> list[Claim]:
+def bias_conditions(result: Bias, slopes: Slopes) -> list[Claim]:
     sizes = np.abs(result.terms).max(axis=1)
 
     def decays(rate: float) -> bool:
@@ -65,16 +65,15 @@ def bias_conditions(result: Bias, queue: Analysis) -> list[Claim]:
         scaled = np.log(sizes + 1e-300) - np.arange(len(sizes)) * np.log(rate)
         return bool(scaled[-1] <= scaled[: len(scaled) // 2].max())
 
-    slope = np.log10(
-        np.linalg.norm(queue.far.moments.bias) / np.linalg.norm(queue.nearer.moments.bias)
-    )
     return [
-        formula("bias", "bias-rate", "Equation 13", "The bias falls as 1/n.", -1, slope),
+        slope(
+            "bias", "bias-rate", "Equation 13", "The bias falls as 1/n.", -1, slopes.bias, slopes.n
+        ),
         formula(
             "bias",
             "bias-sum",
             "Equations 14 and 15",
-            "n × the bias tends to the sum of the terms' biases.",
+            "n × the bias tends to the sum of the biases of all the steps.",
             result.terms.sum(axis=0),
             result.far,
             scale=1e-6,
@@ -83,7 +82,7 @@ def bias_conditions(result: Bias, queue: Analysis) -> list[Claim]:
             Subject(
                 "bias-geometric",
                 "Equation 16",
-                "On an aperiodic chain those terms fall geometrically.",
+                "On many aperiodic chains the bias of step i falls geometrically in i.",
                 "bias",
             ),
             decays((1 + result.contraction) / 2),
@@ -110,6 +109,7 @@ def slips(controls: Analysis, weights: Analysis) -> list[Claim]:
     moments, choice, check = controls.short
     best, b, C = choice.optimal, moments.bias, moments.covariance
     w, A = np.append(1, -best), C[1:, 1:] + np.outer(b[1:], b[1:])
+    plain, gradient = C[0, 0] + b[0] ** 2, -2 * (C[1:, 0] + b[0] * b[1:])
     several, chosen, checked = weights.short
     level = 1.0  # any steady-state mean other than 0 shows the raw moment to be wrong
     raw = several.covariance + np.outer(level + several.bias, level + several.bias)
@@ -139,6 +139,15 @@ def slips(controls: Analysis, weights: Analysis) -> list[Claim]:
             np.linalg.solve(A, C[1:, 0] - b[0] * b[1:]),
             best,
             second_route=check.optimal,
+        ),
+        _slip(
+            "slip-17-sign",
+            "Equation 17",
+            "The gradient term of the Taylor expansion is subtracted.",
+            # About λ₀ = 0, where the MSE is that of the plain average.
+            plain - gradient @ best + best @ A @ best,
+            choice.least_mse,
+            second_route=check.least_mse,
         ),
         _slip(
             "slip-theorem2-ii",

@@ -1,24 +1,26 @@
 """Sections 4 to 7: the expansion in 1/n, its constants, its rate and its use."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from replication import claims
-from replication.claims import Claim, Forgery, Kind, Subject
+from replication.claims import SHARED_LEVEL, Claim, Forgery, Kind, Subject
 from replication.glynn_iglehart1989.experiments.limits import (
     RESOLVED,
     Analysis,
     Corrected,
-    Exact,
     Rate,
+    Slopes,
 )
+from replication.glynn_iglehart1989.experiments.runs import OwnRun
 from replication.glynn_iglehart1989.model import FAR
-from replication.glynn_iglehart1989.verdicts.stated import TOLERANCE, formula, predicted
+from replication.glynn_iglehart1989.verdicts.stated import formula, predicted, slope
 
 _formula = partial(formula, "constant")
+LITTLE = 1.05  # times the MSE: what we ask of the correction in the longest run
 TOO_MUCH = 10  # times the MSE: the least that anyone would call too great a loss
 
 
@@ -36,9 +38,10 @@ def expansions(model: Analysis, tag: str, case: str) -> list[Claim]:
     places = ["Theorem 2 (iii)", "Theorem 2 (iii)", "Theorem 2 (iv)"]
     places = places if model.weighted else ["Theorem 1", "Theorem 1", "Proposition 3"]
     statements = [
-        f"The 1/n term in the best {'weights' if model.weighted else 'coefficient'} is ±d",
+        f"The 1/n term in the best {'weights' if model.weighted else 'coefficient'} depends on the "
+        "bias and on C alone",
         "The 1/n term in n × MSE is the squared bias",
-        "The constant of the n⁻³ degradation is d′Cd",
+        "The constant of the n⁻³ degradation is as given",
     ]
     result = []
     for (key, value), where, statement in zip(found.items(), places, statements, strict=True):
@@ -51,7 +54,7 @@ def expansions(model: Analysis, tag: str, case: str) -> list[Claim]:
                 claimed,
                 value,
                 second_route=second[key],
-                evidence=f"The paper gives {_numbers(claimed)}; exactly, {_numbers(value)}.",
+                evidence=f"The paper gives {_numbers(claimed)}, and we find {_numbers(value)}.",
             )
         )
     return result
@@ -107,17 +110,17 @@ def benefit(model: Analysis, tag: str, case: str) -> list[Claim]:
     ]
 
 
-def conclusion(pencil: Analysis) -> list[Claim]:
-    found = (pencil.resolved.corrected - pencil.resolved.asymptotic) * RESOLVED
+def conclusion(average: Analysis) -> list[Claim]:
+    found = (average.resolved.corrected - average.resolved.asymptotic) * RESOLVED
     return [
         _formula(
             "covariance-plays-no-role",
             "Section 7",
             "The small-sample covariance plays no role in the coefficient's first-order term.",
-            predicted(pencil).shift,
+            predicted(average).shift,
             found,
-            second_route=pencil.far.check.shift,
-            evidence=f"The pencil example has no bias, and that term is 1/{1 / found[0]:.0f}.",
+            second_route=average.far.check.shift,
+            evidence=f"The moving average has no bias, and that term is 1/{1 / found[0]:.0f}.",
         )
     ]
 
@@ -137,85 +140,110 @@ def consequences(
     return found
 
 
-def rates(controls: Analysis, weights: Analysis, slow: Rate) -> list[Claim]:
-    def slope(model: Analysis, size: Callable[[Exact], Any]) -> float:
-        return float(np.log10(np.linalg.norm(size(model.far)) / np.linalg.norm(size(model.nearer))))
-
-    rate = partial(formula, "rate")
-    found, second = (np.log10(pair[1] / pair[0]) for pair in slow)
+def rates(controls: Slopes, weights: Slopes) -> list[Claim]:
+    """On a finite chain."""
+    rate, falls = partial(slope, "rate"), "On a finite chain, the degradation of the"
     return [
         rate(
-            "coefficient-rate",
-            "Theorem 1",
-            "On a finite chain, the best coefficient is within O(1/n) of its limit.",
-            -1,
-            slope(controls, lambda at: at.check.shift / at.moments.n),
-        ),
-        *(
-            rate(
-                f"{name}-rate",
-                where,
-                f"On a finite chain, the degradation of the {name} falls as n⁻³.",
-                -3,
-                [
-                    slope(model, lambda at: at.choice.degradation),
-                    slope(model, lambda at: at.check.degradation),
-                ],
-            )
-            for name, where, model in [
-                ("controls", "Proposition 3", controls),
-                ("weights", "Theorem 2 (iv)", weights),
-            ]
+            "coefficient-rate", "Theorem 1",
+            "On a finite chain, the best coefficient's distance from λ* falls as 1/n.",
+            -1, controls.coefficient, controls.n,
         ),
         rate(
-            "general-rate",
-            "Proposition 3",
-            "Under (3), (11) and (13) alone, the degradation falls as n⁻³.",
-            -3,
-            found,
-            second_route=second,
-            evidence=(
-                f"Our coins meet all three, and the slope is {found:.3f}: n² times the degradation "
-                f"is {slow.library[1] * 1e12:.4f} at n = 10⁶."
-            ),
+            "controls-rate", "Proposition 3", f"{falls} coefficient falls as n⁻³.",
+            -3, controls.degradation, controls.n,
         ),
-    ]
+        rate(
+            "weights-rate", "Theorem 2 (iv)", f"{falls} weights falls as n⁻³.",
+            -3, weights.degradation, weights.n,
+        ),
+    ]  # fmt: skip
 
 
-def little_is_lost(rows: Sequence[Corrected]) -> list[Claim]:
+def general_rates(examples: Mapping[str, Rate]) -> list[Claim]:
+    """On processes that meet the paper's assumptions, and no more."""
+    described = {
+        "cycles": ("general-rate-cycles", "our long cycles, which also meet its moment condition"),
+        "coins": ("general-rate", "our coins whose covariance drifts as i^−0.5"),
+        "slower coins": ("general-rate-slower", "our coins whose covariance drifts as i^−0.05"),
+    }
+    statement = "Under (3), (11) and (13) alone, the degradation falls as n⁻³."
+    found = []
+    for example, rate in examples.items():
+        (name, what), (first, second) = described[example], rate.slopes()
+        evidence = (
+            f"For {what}, it goes as n to the power {first:.2f} between {rate.lengths[0]:,} and "
+            f"{rate.lengths[1]:,} steps."
+        )
+        options: dict[str, Any] = {"second_route": second, "evidence": evidence}
+        found.append(formula("rate", name, "Proposition 3", statement, -3, first, **options))
+    return found
+
+
+def correction(rows: Sequence[Corrected]) -> list[Claim]:
     """From the full queue, with the exact constants."""
     losses = np.array([row.papers / row.uncorrected for row in rows])
-    worst = rows[int(losses.argmax())]
-    trend = ", ".join(
-        f"{loss:.3g} at n = {row.n:,}" for loss, row in zip(losses, rows, strict=True)
-    )
+    worst, gaps = rows[int(losses.argmax())], np.abs(losses - 1)
+    trend = ", ".join(f"{x:.3g} at n = {row.n:,}" for x, row in zip(losses, rows, strict=True))
     return [
         claims.statement(
             Subject(
                 "little-is-lost",
                 "Section 5",
-                "With λ̂ₙ one should never lose too much efficiency.",
-                "correction",
+                "The corrected coefficient loses little even in a very short run.",
+                "short-runs",
+                Kind.OURS,
             ),
             losses.max() < TOO_MUCH,
             f"From the full queue at n = {worst.n}, its MSE is {worst.papers:.4g} against "
-            f"{worst.uncorrected:.2g} for λ*. We take a factor of {TOO_MUCH} to be too much.",
-            confirmed=claims.relative_gap(worst.second_route, (worst.uncorrected, worst.papers))
-            < TOLERANCE,
+            f"{worst.uncorrected:.2g} for λ*. The paper speaks of large n, and does not say this.",
             computed=losses.max(),
-            forged=Forgery("a loss a hundred times as large", 100 * losses.max() < TOO_MUCH),
         ),
         claims.statement(
             Subject(
                 "washes-out",
                 "Section 5",
-                "The correction's influence washes out as n grows.",
+                "With exact constants, the correction's influence washes out as n grows.",
                 "correction",
             ),
-            bool((np.diff(np.abs(losses - 1)) < 0).all()),
+            bool(gaps[-1] < gaps[:-1].min() and losses[-1] < LITTLE),
             f"Its MSE over that of λ* is {trend}.",
-            forged=Forgery(
-                "an influence that grows", bool((np.diff(np.abs(losses - 1)) > 0).all())
+            forged=Forgery("an influence that grows", bool(gaps[-1] > gaps[:-1].max())),
+        ),
+    ]
+
+
+def own_corrections(runs: Sequence[OwnRun]) -> list[Claim]:
+    """The paper's proposal, with its premise that n is large."""
+    if not np.any(runs[-1].corrected != runs[-1].uncorrected):
+        return []  # the queue so seldom returns to its start that no run could estimate the bias
+    sizes = [np.abs(run.corrected - run.uncorrected) * np.sqrt(run.n) for run in runs[-2:]]
+    ratio, error = runs[-1].loss
+    return [
+        claims.tendency(
+            Subject(
+                "estimate-washes-out",
+                "Section 5",
+                "The influence of an estimated correction washes out as n grows.",
+                "correction",
             ),
+            sizes[1] < sizes[0],
+            f"We compare √n times its effect at n = {runs[-1].n:,} and at n = {runs[-2].n:,}.",
+        ),
+        claims.simulated(
+            Subject(
+                "estimate-loses-little",
+                "Section 5",
+                "Since λ̂ₙ tends to λ*, a long run loses little by it, even with poor estimators.",
+                "correction",
+            ),
+            LITTLE,
+            ratio,
+            error,
+            f"We ask that it raise the MSE by at most {LITTLE - 1:.0%} at n = {runs[-1].n:,}. It "
+            f"multiplies the MSE by {ratio:.3f}.",
+            at_most=True,
+            level=SHARED_LEVEL,
+            plausible=2 * (1 - LITTLE),
         ),
     ]

@@ -9,6 +9,7 @@ from replication.claims import Claim, Kind, Subject
 from replication.glynn_iglehart1989.experiments.limits import Analysis
 
 TOLERANCE = 1e-4
+_SLOPE_TOLERANCE = 0.01  # a slope read at a finite n still holds terms of the next order
 
 
 class Predicted(NamedTuple):
@@ -47,3 +48,14 @@ def formula(
 ) -> Claim:
     subject = Subject(name, where, statement, finding, kind)
     return claims.formula(subject, claimed, found, TOLERANCE, **options)
+
+
+def slope(
+    finding: str, name: str, where: str, statement: str, claimed: float, found: float, n: int
+) -> Claim:
+    """A rate of convergence, against the power of n found between n and 2n steps."""
+    evidence = (
+        f"Between {n:,} and {2 * n:,} steps of the queue, it goes as n to the power {found:.2f}."
+    )
+    subject = Subject(name, where, statement, finding)
+    return claims.formula(subject, claimed, found, _SLOPE_TOLERANCE, evidence)

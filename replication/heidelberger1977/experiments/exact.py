@@ -1,6 +1,6 @@
 """The variance ratios, by the library and by the paper's own formulas."""
 
-from itertools import product
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,14 +48,13 @@ def formulas(p: Parameters) -> Formulas:
     for rho in p.rhos:
         law = np.exp(np.log(rho) * np.arange(p.capacity + 1))
         closed_form.append([law @ np.arange(p.capacity + 1) / law.sum()])
-        with second_route.long_decimals(rho, p.capacity):
-            chain = second_route.Queue(rho, p.capacity)
-            for method in METHODS:
-                means[method].append([float(chain.mean(g)) for g in chain.functions(method, k)])
-                theirs.append(chain.ratios(method, k))
-                ours.append(
-                    cvlib.markov.variance_ratios(*queue(rho, p.capacity), k=k, method=method)
-                )
+        chain, f = queue(rho, p.capacity)
+        for method in METHODS:
+            controls = np.asarray(cvlib.markov.controls(chain, f, k=k, method=method))
+            means[method].append([chain.mean(f + control) for control in controls.T])
+            ours.append(cvlib.markov.variance_ratios(chain, f, k=k, method=method))
+            with second_route.long_decimals(rho, p.capacity):
+                theirs.append(second_route.Queue(rho, p.capacity).ratios(method, k))
     return Formulas(means, closed_form, theirs, ours)
 
 
@@ -66,20 +65,29 @@ class Home(NamedTuple):
     k: int
     return_state: int
     frequency: float
-    multiple: float
+    multiple: float  # by the paper's formulas, from this state's cycles
+    without_cycles: float  # the same by `cvlib`, which uses no return state for it
     gauss_seidel: float
+    downward: float  # with the sweeps going from the highest state to the lowest
 
 
 def return_states(p: Parameters) -> list[Home]:
-    """R_k² from the cycles of each return state in turn, by the paper's formulas."""
+    """R_k² with each state in turn as the return state."""
     k, rows = min(p.k, p.capacity // 2), []
     homes = np.unique(np.linspace(0, p.capacity, 15).round().astype(int)).tolist()
-    for rho, home in product(p.rhos, homes):
-        with second_route.long_decimals(rho, p.capacity):
-            chain = second_route.Queue(rho, p.capacity, home=home)
-            frequency, left = float(1 / chain.visits.sum()), (chain.ratios(m, k) for m in METHODS)
-            pairs = enumerate(zip(*left, strict=True), 1)
-            rows += [Home(rho, j, home, frequency, *pair) for j, pair in pairs]
+    sweeps = partial(cvlib.markov.variance_ratios, k=k, method="gauss_seidel")
+    for rho in p.rhos:
+        (chain, f), mirrored = queue(rho, p.capacity), queue(1 / rho, p.capacity)[0]
+        anywhere = cvlib.markov.variance_ratios(chain, f, k=k)
+        for home in homes:
+            with second_route.long_decimals(rho, p.capacity):
+                exact = second_route.Queue(rho, p.capacity, home=home)
+                frequency, multiple = float(1 / exact.visits.sum()), exact.ratios("multiple", k)
+            upward = sweeps(chain, f, return_state=home)
+            # Counting free places in place of customers reverses the order of the states.
+            downward = sweeps(mirrored, f[::-1], return_state=p.capacity - home)
+            cells = enumerate(zip(multiple, anywhere, upward, downward, strict=True), 1)
+            rows += [Home(rho, j, home, frequency, *cell) for j, cell in cells]
     return rows
 
 

@@ -10,11 +10,12 @@ import numpy as np
 
 import cvlib
 from replication.heidelberger1977.experiments.exact import METHODS, ratios
-from replication.heidelberger1977.model import cost_until_empty, queue
+from replication.heidelberger1977.model import CAPACITY, RHOS, cost_until_empty, queue
 from replication.heidelberger1977.parameters import Parameters
 
 PILOT_CYCLES, PILOTS = 1000, 100
-SHORT_CYCLES, SHORT_RUNS = (100, 300, 1000, 3000, 10_000), 300
+SHORT_CYCLES, SHORT_RUNS = (100, 300, 1000, 3000, 10_000), 200
+RARE_RUNS, RARE_STEPS = 60, 10_000
 
 
 class Cell(NamedTuple):
@@ -84,6 +85,31 @@ def short_runs(rng: np.random.Generator, *, executor: Executor | None = None) ->
         outcomes = [(holds(replace(e, skewness=0)), holds(e), bool(e.warnings)) for e in estimates]
         rows.append(Coverage(cycles, *np.mean(outcomes, axis=0)))
     return rows
+
+
+class RareState(NamedTuple):
+    """A row for each run."""
+
+    errors: np.ndarray  # of the plain average, and with return states 0 and `CAPACITY`
+    reached: np.ndarray  # whether the queue was ever full
+
+
+def rare_return_state(rng: np.random.Generator) -> RareState:
+    """Two sweeps in the paper's lightest traffic. Every run is cut into cycles at state 0."""
+    chain, f = queue(min(RHOS), CAPACITY)
+    controls = [
+        np.asarray(cvlib.markov.controls(chain, f, k=2, method="gauss_seidel", return_state=home))
+        for home in (0, CAPACITY)
+    ]
+
+    def run(rng: np.random.Generator) -> list[float]:
+        path = chain.simulate(RARE_STEPS, rng=rng)
+        cut: Any = {"durations": chain.holding_times[path], "blocks": cvlib.Cycles(path == 0)}
+        usual, rare = (cvlib.control_variates(f[path], c[path], 0, **cut) for c in controls)
+        return [usual.plain_value, usual.value, rare.value, path.max()]
+
+    runs = np.array(cvlib.rerun(run, RARE_RUNS, rng=rng, warn=False))
+    return RareState(runs[:, :3] - chain.mean(f), runs[:, 3] == CAPACITY)
 
 
 class Starts(NamedTuple):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 import cvlib
-from replication.kim_henderson2004.model import GAIN, RUN_LENGTH, Walk, costs
+from replication.kim_henderson2004.model import BATCH, GAIN, RUN_LENGTH, Walk, costs
 from replication.kim_henderson2004.model.descents import Setting, descents, fitted
 from replication.kim_henderson2004.parameters import Parameters
 
@@ -17,11 +17,11 @@ GAINS = tuple(GAIN * 10.0 ** np.arange(-2, 3))  # the fitted one is in the middl
 OTHER_RERUNS = 24  # of a row that the paper does not have
 SENSITIVITY_RERUNS, SEARCH_RERUNS = 8, 2
 SETTINGS = [
-    Setting(first_step * (offset + 1), offset, alpha, *box)
+    Setting(first_step * offset, offset, alpha, *box)
     for first_step, offset, alpha in product(
         10 ** np.arange(-3.5, -0.4, 0.25), [1, 10, 100], [0.602, 1]
     )
-    for box in product([3, 5, 10], [0, 0.5], [1, 1.2, 2])
+    for box in product([10], [0], [1, 1.1, 1.2, 2])
 ]
 
 
@@ -34,6 +34,11 @@ class Row:
     squares: dict[str, np.ndarray]  # each method's squared standard errors
     scores: dict[str, np.ndarray]  # SA's and SAA's errors, in their own standard errors
     by_gain: np.ndarray  # SA's squared standard errors, with a column for each of `GAINS`
+    same_paths: np.ndarray  # SA's error and standard error by the array form, and by `cvlib`
+
+    def covers(self, method: str) -> float:
+        """The share of the reruns whose 95% interval holds the true mean."""
+        return float(np.mean(np.abs(self.scores[method]) <= 1.96))
 
     def length(self, method: str) -> int:
         return self.naive_length if method == "Naive" else RUN_LENGTH
@@ -66,7 +71,23 @@ def _row(most: int, job: tuple[Walk, np.random.Generator]) -> Row:
         method: (values - walk.mean) / np.sqrt(squares.clip(1e-300))
         for method, (values, squares) in [("SA", sa), ("SAA", saa)]
     }
-    return Row(walk, length, {"Naive": naive, "SA": sa[1], "SAA": saa[1]}, scores, by_gain)
+    squares = {"Naive": naive, "SA": sa[1], "SAA": saa[1]}
+    return Row(walk, length, squares, scores, by_gain, both_forms(walk, rng))
+
+
+def both_forms(walk: Walk, rng: np.random.Generator) -> np.ndarray:
+    """One run of SA by the array form that the reruns use, and by `cvlib` on the same paths."""
+    times, visits = walk.control.sample(RUN_LENGTH, rng)
+    batches = ((times[i : i + BATCH], visits[i : i + BATCH]) for i in range(0, RUN_LENGTH, BATCH))
+    (run,) = cvlib.rerun(
+        lambda rng: walk.sa(RUN_LENGTH, rng, sample=lambda *_: next(batches)),
+        1,
+        rng=rng,
+        warn=False,
+    )
+    value, square = np.ravel(descents(walk, [fitted(walk)], visits))
+    found = [[value, square], [run.value, run.variances.within / RUN_LENGTH]]
+    return np.array([(value - walk.mean, np.sqrt(square)) for value, square in found])
 
 
 def _chunks(walk: Walk, runs: int) -> list[int]:

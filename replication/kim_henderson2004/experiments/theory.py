@@ -9,7 +9,7 @@ import numpy as np
 
 import cvlib
 from cvlib.adaptive import MartingaleControl
-from replication.kim_henderson2004.model import BATCH, Walk
+from replication.kim_henderson2004.model import Walk
 
 MEAN = 7.0  # Example 1's μ: any value serves
 _POINTS, _CHANCES = np.array([-1.0, 0.0, 3.0]), np.array([0.3, 0.6, 0.1])  # skewed, mean zero
@@ -64,17 +64,22 @@ class Gradients(NamedTuple):
 
 
 def gradients(walk: Walk, rng: np.random.Generator) -> Gradients:
-    """Section 4's two estimators of the gradient of v, on small batches, just beside θ*."""
-    batches, size = 4000, 10
-    theta = walk.best_theta.round(2) + np.array([0.1, 0])
+    """Section 4's two estimators of the gradient of v, on small batches, just beside θ*.
+
+    The second is read from the steps of `cvlib`'s SA, whose gains are too small to move θ.
+    """
+    batches, size, gains = 4000, 10, (1.0, 1e10, 1.0)
+    theta = np.minimum(walk.best_theta.round(2) + np.array([0.1, 0]), [np.inf, 1.0])
     times, visits = walk.control.sample(batches * size, rng)
+    replay = ((times[i : i + size], visits[i : i + size]) for i in range(0, len(times), size))
+    options = {"sample": lambda *_: next(replay), "theta0": theta, "gains": gains, "batch": size}
+    (run,) = cvlib.rerun(lambda _: walk.sa(len(times), None, **options), 1, rng=rng, warn=False)
+    second = -np.diff(run.path, axis=0) * (gains[1] + np.arange(batches)[:, None]) / gains[0]
     x, controlled = (
         v.reshape(batches, size, 1) for v in (times, times - walk.control(visits, theta))
     )
     slopes = walk.jacobian(visits, theta).reshape(batches, size, 2)
     first = -2 * np.mean((controlled - x.mean(axis=1, keepdims=True)) * slopes, axis=1)
-    centred = controlled - controlled.mean(axis=1, keepdims=True)
-    second = -2 * np.sum(centred * slopes, axis=1) / (size - 1)
     steps = 1e-5 * np.eye(2)
     exact = np.array([walk.variance(theta + h) - walk.variance(theta - h) for h in steps]) / 2e-5
     return Gradients(exact, first, second)
@@ -110,11 +115,11 @@ class Variances(NamedTuple):
     batch: int
     simulated: np.ndarray
     errors: np.ndarray
-    estimates: np.ndarray  # of the variance itself, with a row for each run
 
 
 def variance_estimators(rng: np.random.Generator, *, executor: Executor | None = None) -> Variances:
-    m, batches, runs = 5, BATCH // 2, 200
+    """With θ fixed, as Proposition 11 assumes."""
+    m, batches, runs = 5, 25, 200
     run = partial(_three_variances, m, m * batches)
     estimates = np.array(cvlib.rerun(run, runs, rng=rng, warn=False, executor=executor))
     squares = m * batches * (estimates - VARIANCE) ** 2
@@ -124,5 +129,4 @@ def variance_estimators(rng: np.random.Generator, *, executor: Executor | None =
         m,
         squares.mean(axis=0),
         errors,
-        estimates,
     )

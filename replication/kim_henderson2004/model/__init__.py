@@ -13,7 +13,11 @@ from cvlib.adaptive import MartingaleControl
 BATCH = 100  # the paper's m: SA's batch and SAA's pilot
 # The paper gives none of these. They were fitted on cells that then prove nothing.
 RUN_LENGTH, TOLERANCE = 10_000, 1e-8
-GAIN, GAIN_OFFSET, GAIN_POWER = 0.035, 10, 0.602
+GAIN, GAIN_OFFSET, GAIN_POWER = 0.0165, 3, 0.8
+GAINS = (GAIN, GAIN_OFFSET, GAIN_POWER)
+HIGHEST_POWER = 1.1  # the box's upper end for θ₂
+# The limit theorems allow any gains. Of four that we tried, these reach θ* soonest in Example 3.
+SLOWLY_FALLING_GAINS = (0.3, 30, 0.51)
 
 
 def power(states: np.ndarray, theta: np.ndarray) -> np.ndarray:
@@ -56,13 +60,10 @@ class Walk:
     def theta0(self) -> tuple[float, float]:
         return (1.0, 1.0) if self.example == 2 else (2.0, 1.0)
 
-    @property
+    @cached_property
     def bounds(self) -> list[tuple[float, float]]:
-        return [(0.0, max(10.0, 3 * round(self._to_go[0]))), (0.0, 2.0)]
-
-    @property
-    def sa_bounds(self) -> list[tuple[float, float]]:
-        return [(0.0, self.bounds[0][1] / 2), (0.0, 1.0)]
+        """The paper's Θ, one box for both methods. It is wider for a slower walk."""
+        return [(0.0, max(10.0, 3 * round(self._to_go[0]))), (0.0, HIGHEST_POWER)]
 
     @cached_property
     def _slopes(self) -> list[MartingaleControl]:
@@ -73,32 +74,29 @@ class Walk:
         """The control is linear in u, so its derivative is the control made from u's."""
         return np.column_stack([control(visits, theta) for control in self._slopes])
 
+    @property
+    def papers_options(self) -> dict[str, Any]:
+        """The search by which SAA regenerates the tables."""
+        return {"jacobian": self.jacobian, "method": "slsqp", "tolerance": TOLERANCE}
+
     def papers_search(self, rng: np.random.Generator, **options: Any) -> np.ndarray:
-        """SAA's θ, by the recipe that regenerates the tables."""
+        """SAA's θ."""
         times, visits = self.control.sample(BATCH, rng)
-        options = {"jacobian": self.jacobian, "method": "slsqp", "tolerance": TOLERANCE, **options}
-        return cvlib.adaptive.tune(
-            times, visits, self.control, self.theta0, bounds=self.bounds, **options
-        ).theta
+        options = {"bounds": self.bounds, **self.papers_options, **options}
+        return cvlib.adaptive.tune(times, visits, self.control, self.theta0, **options).theta
 
     def saa(self, n: int, rng: np.random.Generator, **options: Any) -> Any:
-        options = {"pilot": BATCH, **options}
+        options = {"bounds": self.bounds, "pilot": BATCH, "n": n, "rng": rng, **options}
         return cvlib.adaptive.sample_average(
-            self.control.sample,
-            self.control,
-            self.theta0,
-            bounds=self.bounds,
-            n=n,
-            rng=rng,
-            **options,
+            self.control.sample, self.control, self.theta0, **options
         )
 
-    def sa(self, n: int, gain: float | None, rng: np.random.Generator, theta0: Any = None) -> Any:
-        gains = None if gain is None else (gain, GAIN_OFFSET, GAIN_POWER)
+    def sa(self, n: int, rng: np.random.Generator | None, **options: Any) -> Any:
+        """The paper's algorithm with the fitted gains, or `cvlib`'s own with `gains=None`."""
+        options = {"sample": self.control.sample, "theta0": self.theta0, "gains": GAINS, **options}
         return cvlib.adaptive.stochastic_approximation(
-            self.control.sample, self.control, theta0 or self.theta0,
-            bounds=self.bounds if gain is None else self.sa_bounds, n=n, batch=BATCH,
-            gains=gains, rng=rng,
+            control=self.control, jacobian=self.jacobian, bounds=self.bounds, n=n, rng=rng,
+            first_index=1 if options["gains"] is None else 0, **{"batch": BATCH, **options},
         )  # fmt: skip
 
     @cached_property
@@ -115,16 +113,22 @@ class Walk:
         return float(self._to_go[self.start - 1])
 
     def _residuals(self, theta: Any) -> np.ndarray:
-        error = np.append(0, self._to_go - power(self.states, theta))
+        error = self._to_go - power(self.states, theta)
+        below = np.concatenate([0 * error[..., :1], error[..., :-2]], axis=-1)
         weights = self._fundamental[self.start - 1, :-1] * self.up[:-1] * (1 - self.up[:-1])
-        return np.sqrt(np.abs(weights)) * (error[2:] - error[:-2])
+        return np.sqrt(np.abs(weights)) * (error[..., 1:] - below)
 
     def variance(self, theta: Any = (0.0, 1.0)) -> float:
         """v(θ): each state's expected visits times the variance of the next error. Var T at 0."""
         return float(np.sum(self._residuals(theta) ** 2))
 
+    def variances(self, thetas: np.ndarray) -> np.ndarray:
+        """v(θ) for each row."""
+        return np.sum(self._residuals(thetas.T[..., None]) ** 2, axis=-1)
+
     def descend(self, origin: Any) -> np.ndarray:
-        low, high = np.transpose(self.bounds)
+        """To a least v(θ), in a wider box than Θ."""
+        low, high = (0, 0), (self.bounds[0][1], 2)
         tight: Any = {"ftol": 1e-15, "xtol": 1e-15, "gtol": None, "x_scale": "jac"}
         return optimize.least_squares(self._residuals, origin, "3-point", (low, high), **tight).x
 

@@ -1,6 +1,6 @@
 """Stochastic approximation for many runs and many settings at once.
 
-It takes the same steps as `cvlib.adaptive.stochastic_approximation`, which the tests confirm.
+It takes the same steps as `cvlib.adaptive.stochastic_approximation`, which a claim confirms.
 The tables need some 2,400 runs and the fit of the gains far more, and arrays make that quick.
 """
 
@@ -21,7 +21,7 @@ from replication.kim_henderson2004.model import (
 
 
 class Setting(NamedTuple):
-    """The gains e/(C + kᵅ), and the box 0 ≤ θ₁ ≤ widest, lowest ≤ θ₂ ≤ highest."""
+    """The gains e/(C + kᵅ) from k = 0, and the box 0 ≤ θ₁ ≤ widest, lowest ≤ θ₂ ≤ highest."""
 
     e: float
     C: float
@@ -32,7 +32,7 @@ class Setting(NamedTuple):
 
 
 def fitted(walk: Walk, gain: float = GAIN) -> Setting:
-    (_, widest), (lowest, highest) = walk.sa_bounds
+    (_, widest), (lowest, highest) = walk.bounds
     return Setting(gain, GAIN_OFFSET, GAIN_POWER, widest, lowest, highest)
 
 
@@ -47,8 +47,8 @@ def descents(walk: Walk, settings: Sequence[Setting], paths: Any) -> tuple[np.nd
     logs, batches = np.log(walk.states)[:, None], RUN_LENGTH // BATCH
     descent = np.eye(walk.top) - np.diag(walk.up[:-1], 1) - np.diag(1 - walk.up[1:], -1)
     means, variances = np.zeros((2, runs, len(e)))
-    for k in range(1, batches + 1):
-        visits = paths[(k - 1) * runs * BATCH : k * runs * BATCH]
+    for k in range(batches):
+        visits = paths[k * runs * BATCH : (k + 1) * runs * BATCH]
         dense = visits.toarray() if isinstance(visits, sparse.csr_array) else visits
         counts = dense[:, 1:].reshape(runs, BATCH, walk.top)
         powers = np.exp(logs * second[:, None])

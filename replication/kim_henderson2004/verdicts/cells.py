@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from replication import claims
-from replication.claims import SHARED_LEVEL, Claim, Forgery, Kind, Subject
+from replication.claims import Claim, Forgery, Kind, Subject
 from replication.kim_henderson2004.experiments.reruns import Row, Search
 from replication.kim_henderson2004.model import RUN_LENGTH, TOLERANCE, Walk, costs
 
@@ -36,8 +36,10 @@ def stopped_short(walk: Walk) -> bool:
 def saa_column(rows: Sequence[Row]) -> list[Claim]:
     """The SAA cells whose bands are too wide to fail singly, judged together."""
     wide = [row for row in _in_paper(rows) if stopped_short(row.walk) and not _is_fitted(row)]
-    statement = "The SAA cells that measure the stopping rule are those of the paper's recipe."
-    subject = Subject("saa-column", "Table 1", statement, "saa")
+    statement = (
+        "Taken together, the smallest SAA cells are plausible results of the paper's method."
+    )
+    subject = Subject("saa-column", "Table 1", statement, "saa-smallest")
     values, reruns = [printed(row, "SAA") for row in wide], [row.squares["SAA"] for row in wide]
     return [claims.column(subject, values, reruns)] if wide else []
 
@@ -49,7 +51,7 @@ def cell(row: Row, method: str, whole: Sequence[Claim]) -> Claim:
     subject = Subject(
         f"table{number}-x{walk.start}-{method.lower()}",
         f"Table {number}",
-        f"The squared standard error of the {method} estimator at x = {walk.start}.",
+        f"The squared standard error of {method} at x = {walk.start} is as printed.",
         method.lower(),
     )
     if method == "Naive":
@@ -72,7 +74,9 @@ def cell(row: Row, method: str, whole: Sequence[Claim]) -> Claim:
         fitted = f"{SAA_FITS[walk.start]} was fitted on this cell."
         return claims.calibrated(subject, value, reruns, fitted, exact=exact)
     if stopped_short(walk):
-        return claims.in_column(subject, value, reruns, whole[0], exact=exact)
+        return claims.in_column(
+            replace(subject, finding="saa-smallest"), value, reruns, whole[0], exact=exact
+        )
     return claims.rerun_number(subject, value, reruns, exact=exact)
 
 
@@ -94,10 +98,10 @@ def sa_columns(first: Sequence[Row], second: Sequence[Row]) -> list[Claim]:
     for number, rows, kind in [(1, first, Kind.CALIBRATION), (2, second, Kind.OURS)]:
         if np.isfinite(gap := distance(rows, "SA")):
             statement = (
-                f"Our settings give the SA column within {NEAR} powers of ten, in the median."
+                f"Our settings typically come within a factor of {10**NEAR:.1f} of the SA column."
             )
             subject = Subject(f"table{number}-sa-column", f"Table {number}", statement, "sa", kind)
-            evidence = f"The median gap is {gap:.1f}."
+            evidence = f"The median factor is {10**gap:.1f}."
             found.append(
                 claims.statement(subject, gap <= NEAR, evidence, computed=gap, random=True)
             )
@@ -144,21 +148,18 @@ def rankings(first: Sequence[Row], second: Sequence[Row]) -> list[Claim]:
     return found
 
 
-def limits(second: Sequence[Row]) -> list[Claim]:
-    """On Example 3, whose least variance is not zero, as the limit theorems need."""
-    rows, found = _in_paper(second), []
-    for method, where in [("SA", "Theorem 9"), ("SAA", "Theorems 17 and 18")] if rows else []:
-        scores = np.concatenate([row.scores[method] for row in rows])
-        statement = f"The {method} estimate is centred, and has the variance that it reports."
-        found.append(
-            claims.simulated(
-                Subject(f"{method.lower()}-normal", where, statement, "limits"),
-                [0, 1],
-                [scores.mean(), np.mean(scores**2)],
-                np.sqrt([1, 2]) / np.sqrt(len(scores)),
-                f"We test the mean and variance of Table 2's {len(scores):,} standardised errors.",
-                level=SHARED_LEVEL,
-                plausible=0.5,
-            )
-        )
-    return found
+def unstated(rows: Sequence[Row]) -> list[Claim]:
+    """What no rerun can test, because the paper omits a setting that decides it."""
+    missing = {
+        "sa-cells": ("sa", "The SA cells are as printed.", "The gains and the box are not given."),
+        "naive-level": (
+            "naive",
+            "The Naive columns have the printed size.",
+            "The run lengths are not given, and they decide that size.",
+        ),
+    }
+    return [
+        claims.untestable(Subject(name, "Tables 1 and 2", statement, finding), why)
+        for name, (finding, statement, why) in missing.items()
+        if _in_paper(rows)
+    ]

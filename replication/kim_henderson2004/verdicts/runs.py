@@ -1,18 +1,14 @@
-"""Figure 1, the sensitivity of SA, long runs, and the coverage of SAA."""
+"""Figure 1, the sensitivity of SA, and the coverage of SAA."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from replication import claims
 from replication.claims import SHARED_LEVEL, Claim, Forgery, Kind, Subject
 from replication.kim_henderson2004.experiments.reruns import Row
-from replication.kim_henderson2004.experiments.walks import (
-    COVERAGE_RUNS,
-    Coverage,
-    LongRuns,
-    Surface,
-)
+from replication.kim_henderson2004.experiments.walks import Surface
 from replication.kim_henderson2004.model import Walk, costs
 
 
@@ -75,41 +71,19 @@ def sensitivity(first: Sequence[Row], walk: Walk, by_start: np.ndarray) -> list[
     ]
 
 
-def coverage(rows: Sequence[Row], found: Sequence[Coverage]) -> list[Claim]:
-    return [
-        claims.simulated(
-            Subject(
-                f"saa-error-x{line.x}",
-                "Table 1",
-                f"At x = {line.x}, an interval from SAA's sample variance covers μ(x) 95% of the "
-                "time.",
-                "coverage",
-                Kind.OURS,
-            ),
-            0.95,
-            line.sample_interval,
-            np.sqrt(0.95 * 0.05 / COVERAGE_RUNS),
-            f"It covers in {line.sample_interval:.0%} of {COVERAGE_RUNS} reruns.",
-            level=SHARED_LEVEL,
+def coverage(rows: Sequence[Row]) -> list[Claim]:
+    """The paper prints no interval, and its theorem is a limit, so these claims are ours."""
+    found = []
+    for row in (row for row in rows if costs.printed_row(row.walk)):
+        x, runs = row.walk.start, len(row.scores["SAA"])
+        statement = f"At x = {x}, SAA's 95% interval holds μ(x) in 95% of runs."
+        subject = Subject(f"saa-error-x{x}", "Table 1", statement, "coverage", Kind.OURS)
+        error = np.sqrt(0.95 * 0.05 / runs)
+        claim = claims.simulated(subject, 0.95, row.covers("SAA"), error, level=SHARED_LEVEL)
+        # The share is chaotic, so the table gives it, and the record holds it to a range.
+        evidence = (
+            f"We count the {runs} reruns behind Table 1. The test would detect a share below 90%, "
+            "and no excess."
         )
-        for row, line in zip(rows, found, strict=True)
-        if costs.printed_row(row.walk)
-    ]
-
-
-def long_runs(result: LongRuns) -> list[Claim]:
-    if result.least_variance <= 1e-12:  # the remark rests on limits with some variance left
-        return []
-    longest = result.ratios[max(result.ratios)]
-    fitted, _, saa = np.median(longest, axis=0)
-    statement = "In long runs SA and SAA perform alike."
-    evidence = (
-        "We ask for variances within 5%, with cvlib's automatic gains; both were chosen after a "
-        f"first look. With the fitted gains SA still has {fitted / saa:.2g} times SAA's variance."
-    )
-    alike = np.abs(np.log(longest[:, 1] / longest[:, 2])) < np.log(1.05)
-    return [
-        claims.tendency(
-            Subject("long-runs", "Remark 4", statement, "long-runs", Kind.OURS), alike, evidence
-        )
-    ]
+        found.append(replace(claim, evidence=evidence))
+    return found

@@ -86,6 +86,7 @@ def gradients(result: Gradients) -> list[Claim]:
             exact,
             second.mean(axis=0),
             second.std(axis=0) / np.sqrt(len(second)),
+            "We read the gradients from the steps of cvlib's SA.",
             plausible=0.2 * exact,
         ),
         claims.tendency(
@@ -108,24 +109,12 @@ def limits(m: int) -> np.ndarray:
 
 def variances(result: Variances) -> list[Claim]:
     sizes, exact = result.enumerated, np.array(list(result.enumerated.values()))
-    margins, runs = exact[:, 2] - exact[:, :2].max(axis=1), len(result.estimates)
+    margins = exact[:, 2] - exact[:, :2].max(axis=1)
     where, order = "After Proposition 11", "The between-batch estimator is the most variable"
     return [
-        _simulated(
-            Subject(
-                "three-consistent",
-                "Proposition 10",
-                "All three estimators tend to the variance.",
-                "variances",
-            ),
-            VARIANCE,
-            result.estimates.mean(axis=0),
-            result.estimates.std(axis=0, ddof=1) / np.sqrt(runs),
-            plausible=VARIANCE / result.batch,  # m for m − 1
-        ),
         claims.formula(
             Subject(
-                "three-variances", "Proposition 11", "The three limiting variances.", "variances"
+                "three-variances", "Proposition 11", "The three limits are as given.", "variances"
             ),
             [limits(size) for size in sizes],
             exact,
@@ -136,7 +125,7 @@ def variances(result: Variances) -> list[Claim]:
             Subject(
                 "three-variances-run",
                 "Proposition 11",
-                "Runs of SA show those variances.",
+                "Runs of SA with θ fixed show those limits.",
                 "variances",
             ),
             limits(result.batch),

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, stats
+from scipy import optimize
 
 import cvlib
 from replication.kim_henderson2007.model import Problem
@@ -63,25 +63,22 @@ class Pilots(NamedTuple):
     best: list[BestPilot]
     power: float  # of the budget, to which the best pilot is proportional
     error: float
-    shortest: np.ndarray  # the losses of the shortest pilots
-    longest: np.ndarray
 
 
 def best_pilots(found: Sequence[Loss]) -> Pilots:
     """If the excess is K/mˢ, a budget c is best spent with m in proportion to c^(1/(1+s))."""
     losses = pd.DataFrame(found)
-    fit = stats.linregress(np.log(losses.pilot), np.log(losses.cycles))
+    (slope, _), covariance = np.polyfit(np.log(losses.pilot), np.log(losses.cycles), 1, cov=True)
     means = losses.groupby("pilot").cycles.mean()
-    constant = np.exp(np.mean(np.log(means) - fit.slope * np.log(means.index)))
+    constant = np.exp(np.mean(np.log(means) - slope * np.log(means.index)))
     rows = []
     for budget in BUDGETS:
         tried = PILOTS[np.argmin((1 + means.to_numpy()) / (budget - PILOTS))]
         m = np.geomspace(10, budget / 2, 4000)
-        fitted = m[np.argmin((1 + constant * m**fit.slope) / (budget - m))]
+        fitted = m[np.argmin((1 + constant * m**slope) / (budget - m))]
         rows.append(BestPilot(budget, int(tried), int(round(fitted, -1)), fitted / np.sqrt(budget)))
-    power = 1 / (1 - fit.slope)
-    ends = [losses.cycles[losses.pilot == pilot].to_numpy() for pilot in PILOTS[[0, -1]]]
-    return Pilots(rows, power, fit.stderr * power**2, *ends)
+    power = 1 / (1 - slope)
+    return Pilots(rows, power, np.sqrt(covariance[0, 0]) * power**2)
 
 
 def _both_ways(rng: np.random.Generator) -> list[tuple[float, float, bool, bool]]:

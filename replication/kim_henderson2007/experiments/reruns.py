@@ -150,15 +150,14 @@ def troubles(rows: Sequence[Row]) -> list[Troubles]:
 
 
 class Ours(NamedTuple):
-    """Median variance ratios by least squares."""
+    """The variance ratio of each rerun by least squares."""
 
     f: str
     phi: float
     published: str
-    same_pilot: float
-    grown_pilot: float
-    grown_to: int
-    beats_published: float
+    same_pilot: np.ndarray
+    grown_pilot: np.ndarray
+    grown_to: int  # the median length
 
 
 def our_recipe(
@@ -169,11 +168,10 @@ def our_recipe(
         recipe = partial(_our_ratios, row.problem, p.pilot, p.steps)
         runs = cvlib.rerun(recipe, OUR_RERUNS, rng=row.seed, warn=False, executor=executor)
         fixed, grown, lengths = np.transpose(runs)
-        printed = row.printed[4] if row.printed else ""
-        wins = np.mean(grown > float(printed)) if printed else np.nan
-        same, longer = (np.quantile(ratios, 0.5, method="lower") for ratios in (fixed, grown))
-        problem, length = row.problem, int(np.median(lengths))
-        lines.append(Ours(problem.cost, problem.phi, printed, same, longer, length, wins))
+        problem, printed = row.problem, row.printed[4] if row.printed else ""
+        lines.append(
+            Ours(problem.cost, problem.phi, printed, fixed, grown, int(np.median(lengths)))
+        )
     return lines
 
 

@@ -1,17 +1,22 @@
-"""Exact values behind the statements of the text."""
+"""Exact values behind the statements of the text, and the gradient of Proposition 3."""
 
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, stats
+from scipy import optimize
 
 import cvlib
-from replication.kim_henderson2007.model import Problem
+from replication.kim_henderson2007.model import Problem, normal_density
 
 _PHIS = (0.2, 0.4, 0.6, 0.8, 0.9, 0.99)
 _SQUARE = Problem(0.8, "x²")
 _THETA = np.array([0.7, -0.2, 0.5, 0.3])  # any point inside the box
+
+
+def _stationary_density(problem: Problem, x: np.ndarray) -> np.ndarray:
+    spread = problem.stationary_variance**0.5
+    return normal_density(x / spread) / spread
 
 
 class Text(NamedTuple):
@@ -38,8 +43,7 @@ def text() -> Text:
     nearby = [problem.variance([0, 0, 0.01 - np.log(1 - problem.phi)]) for problem in lines]
     x = np.linspace(-100, 100, 4001)  # the trapezoidal rule is exact to rounding on these
     means = [
-        np.trapezoid(each.control(x, _THETA) * stats.norm.pdf(x, 0, each.mean**0.5), x)
-        for each in squares
+        np.trapezoid(each.control(x, _THETA) * _stationary_density(each, x), x) for each in squares
     ]
     return Text(phis, by_series, by_balance, variances, *map(np.array, (left, nearby, means)))
 
@@ -57,7 +61,7 @@ def second_family() -> SecondFamily:
     variance, x = _SQUARE.stationary_variance, np.linspace(-20, 20, 801)
     left = [_SQUARE.variance([variance, 0, 0, floor]) for floor in (-2, -5, -10, -30)]
     grid = np.array(list(product(*(np.linspace(*ends, 5) for ends in _SQUARE.bounds[1:]))))
-    density = stats.norm.pdf(x, 0, variance**0.5)
+    density = _stationary_density(_SQUARE, x)
     odd = [np.trapezoid(x * _SQUARE.u(x, [0, *theta]) * density, x) for theta in grid]
     a, b, c = grid.T
     s = 1 - 2 * a * variance
@@ -68,20 +72,17 @@ def second_family() -> SecondFamily:
 
 
 class Gradient(NamedTuple):
-    by_cycle: np.ndarray | None
-    by_differences: list[float]
+    by_cycle: np.ndarray  # the gradient of estimator (4), with a row for each run
+    exact: np.ndarray  # that of the exact variance, by central differences
 
 
-def gradient(rng: np.random.Generator) -> Gradient:
+def gradient(rng: np.random.Generator, runs: int = 100, steps: int = 10_000) -> Gradient:
     problem = _SQUARE
-    values, x, cycles = problem.simulate(2000, rng, lagged=True)
 
-    def estimate(theta: np.ndarray) -> tuple[float, np.ndarray | None]:
-        controlled = values - problem.control(x, theta)
-        return cvlib.regeneration.variance(controlled, cycles, jacobian=-problem.jacobian(x, theta))
+    def estimate(rng: np.random.Generator) -> np.ndarray | None:
+        values, x, cycles = problem.simulate(steps, rng, lagged=True)
+        controlled, slopes = values - problem.control(x, _THETA), -problem.jacobian(x, _THETA)
+        return cvlib.regeneration.variance(controlled, cycles, jacobian=slopes).gradient
 
-    differences = [
-        (estimate(_THETA + step)[0] - estimate(_THETA - step)[0]) / 2e-5
-        for step in 1e-5 * np.eye(4)
-    ]
-    return Gradient(estimate(_THETA)[1], differences)
+    rises = [problem.variance(_THETA + h) - problem.variance(_THETA - h) for h in 1e-5 * np.eye(4)]
+    return Gradient(np.array(cvlib.rerun(estimate, runs, rng=rng)), np.divide(rises, 2e-5))

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from replication import claims
-from replication.claims import SHARED_LEVEL, Claim, Forgery, Kind, Subject
+from replication.claims import SHARED_LEVEL, Claim, Forgery, Kind, Subject, Verdict
 from replication.kim_henderson2007.experiments.reruns import CALIBRATION_PHI, PUBLISHED, TABLES, Row
 
 QUANTITIES = {
@@ -20,42 +21,52 @@ BIAS = 0.25  # the plausible error of an estimate, in standard deviations of the
 _COLUMN = Subject(
     "acv-column",
     "Tables 1 and 2",
-    "The ACV variances are those of the paper's recipe.",
+    "Taken together, the adaptive variances are plausible results of the paper's method.",
     "acv-variances",
 )
 
 
-def _tested(rows: Sequence[Row]) -> list[Row]:
+def tested(rows: Sequence[Row]) -> list[Row]:
     return [row for row in rows if row.printed and row.problem.phi != CALIBRATION_PHI]
 
 
 def column(rows: Sequence[Row]) -> list[Claim]:
     """The ACV variances that fitted nothing, judged together."""
-    if not (tested := _tested(rows)):
+    if not (chosen := tested(rows)):
         return []
-    printed = [row.printed[3] for row in tested]
-    return [claims.column(_COLUMN, printed, [row.reruns("variance") for row in tested])]
+    printed = [row.printed[3] for row in chosen]
+    return [claims.column(_COLUMN, printed, [row.reruns("variance") for row in chosen])]
 
 
-def forged_columns(rows: Sequence[Row]) -> dict[str, Claim]:
-    """The same test on wrong columns, with the stopping rules held as they are."""
-    tested = _tested(rows)
-    printed = np.array([float(row.printed[3]) for row in tested])
-    forged = {f"every cell × 1e{k:+d}": printed * 10.0**k for k in (-6, -4, -2, -1, 1, 2, 4, 6, 8)}
+def rejects(rows: Sequence[Row], factor: float) -> bool:
+    """Whether that test fails when every printed variance is multiplied by `factor`."""
+    chosen = tested(rows)
+    printed = [factor * float(row.printed[3]) for row in chosen]
+    reruns = [row.reruns("variance") for row in chosen]
+    return claims.column_chance(printed, reruns) < 1 - claims.LEVEL
+
+
+def forged_columns(rows: Sequence[Row]) -> dict[str, float]:
+    """The p-value of the same test on wrong columns, with the stopping rules held as they are."""
+    if not (chosen := tested(rows)):
+        return {}
+    printed = np.array([float(row.printed[3]) for row in chosen])
     other = {"x": "table2", "x²": "table1"}
-    swapped = [PUBLISHED[other[row.problem.cost]][str(row.problem.phi)][3] for row in tested]
-    columns = {"as printed": printed, **forged, "the two tables swapped": swapped}
-    reruns = [row.reruns("variance") for row in tested]
-    return {
-        name: claims.column(_COLUMN, list(map(str, cells)), reruns)
-        for name, cells in columns.items()
-        if tested
+    columns = {
+        "as printed": printed,
+        **{f"every cell × {10.0**k:,g}": printed * 10.0**k for k in (-4, -2, -1, 1, 2, 3, 5)},
+        "the two tables swapped": [
+            float(PUBLISHED[other[row.problem.cost]][str(row.problem.phi)][3]) for row in chosen
+        ],
+        "no reduction at all": [row.problem.plain_variance for row in chosen],
     }
+    reruns = [row.reruns("variance") for row in chosen]
+    return {name: claims.column_chance(cells, reruns) for name, cells in columns.items()}
 
 
 def distance(rows: Sequence[Row], phis: Sequence[float] = (0.4, 0.6, 0.8)) -> float:
     """The median, in powers of ten, of the gaps between printed and median ACV variances."""
-    chosen = [row for row in _tested(rows) if row.problem.phi in phis]
+    chosen = [row for row in tested(rows) if row.problem.phi in phis]
     ratios = [float(row.printed[3]) / row.reruns("variance").median() for row in chosen]
     return float(np.median(np.abs(np.log10(ratios)))) if chosen else np.nan
 
@@ -89,29 +100,35 @@ def _error_stands(row: Row, whole: Sequence[Claim]) -> bool:
 def _subject(row: Row, quantity: str, finding: str) -> Subject:
     number, phi, name = TABLES[row.problem.cost], row.problem.phi, QUANTITIES[quantity]
     identity = f"table{number}-phi{phi}-{name.lower().replace(' ', '-')}"
-    return Subject(identity, f"Table {number}", f"The {name} at φ = {phi}.", finding)
+    return Subject(identity, f"Table {number}", f"The {name} at φ = {phi} is as printed.", finding)
 
 
 def _naive(row: Row, quantity: str) -> Claim:
-    is_estimate = quantity == "naive_estimate"
-    subject = _subject(row, quantity, "estimates" if is_estimate else "naive-variances")
-    if (row.problem.cost, row.problem.phi) == ("x", 0.99):
-        # These two lie in their bands at 10,000 steps and outside at 20,000.
-        statement = f"{subject.statement} Its verdict turns on the naive run length, our guess."
-        subject = replace(subject, statement=statement, kind=Kind.OURS)
-    return claims.rerun_number(
-        subject,
+    """The run's length is not given, so a verdict must hold at n steps and at twice as many."""
+    is_estimate, runs = quantity == "naive_estimate", row.reruns(quantity).to_numpy()
+    judge = partial(
+        claims.rerun_number,
+        _subject(row, quantity, "naive-variances"),
         row.printed[0 if is_estimate else 1],
-        row.reruns(quantity).to_numpy(),
         exact=row.exact(quantity),
         bias=BIAS * row.problem.spread * is_estimate,
     )
+    # Both quantities are time averages, so the mean of two reruns stands for one twice as long.
+    short, long = judge(runs), judge((runs + np.roll(runs, 1)) / 2)
+    if short.verdict.fails == long.verdict.fails:
+        return short
+    places = ["outside" if claim.verdict.fails else "in" for claim in (short, long)]
+    evidence = (
+        f"It lies {places[0]} the central 99% of the reruns if the naive run had "
+        f"{PUBLISHED['steps']:,} steps, and {places[1]} it at twice that. The length is not given."
+    )
+    return replace(short, verdict=Verdict.INCONCLUSIVE, evidence=evidence, forgery="")
 
 
 def _adaptive(row: Row, quantity: str, whole: Sequence[Claim]) -> Claim:
     printed, reruns = row.printed[list(QUANTITIES).index(quantity)], row.reruns(quantity).to_numpy()
     if row.problem.phi != CALIBRATION_PHI:
-        return claims.in_column(_subject(row, quantity, "acv-variances"), printed, reruns, whole[0])
+        return claims.in_column(_subject(row, quantity, "acv-cells"), printed, reruns, whole[0])
     subject = _subject(row, quantity, "acv-variances")
     return claims.calibrated(subject, printed, reruns, "The stopping rule was fitted on this row.")
 
@@ -151,24 +168,23 @@ def comparisons(all_rows: Sequence[Row]) -> list[Claim]:
         wins = [row.wins for row in chosen]
         found += [claims.tendency(subject, wins, "", chaotic=True)] if chosen else []
     if quick := [row for row in rows if row.problem.phi <= 0.6]:
-        ratios = np.array([row.naive.variance / row.problem.plain_variance for row in quick])
-        found.append(
-            claims.simulated(
-                Subject(
-                    "consistent-variance",
-                    "Theorems 1 and 2",
-                    "Estimator (4) is consistent.",
-                    "naive-variances",
-                ),
-                1.0,
-                ratios.mean(axis=1),
-                ratios.std(axis=1, ddof=1) / np.sqrt(ratios.shape[1]),
-                "Compared with the closed forms for φ ≤ 0.6, where cycles are many.",
-                level=SHARED_LEVEL,
-                plausible=0.05,
-            )
-        )
+        ratios = [row.naive.variance / row.problem.plain_variance for row in quick]
+        found.append(consistent_variance(np.array(ratios)))
     return found
+
+
+def consistent_variance(ratios: np.ndarray) -> Claim:
+    """From estimator (4) over the true variance, with a row of reruns for each case."""
+    statement = "Estimator (4) tends to the true variance."
+    return claims.simulated(
+        Subject("consistent-variance", "Theorems 1 and 2", statement, "theory"),
+        1.0,
+        ratios.mean(axis=1),
+        ratios.std(axis=1, ddof=1) / np.sqrt(ratios.shape[1]),
+        "We compare its mean with the closed forms for φ ≤ 0.6, where cycles are many.",
+        level=SHARED_LEVEL,
+        plausible=0.05,
+    )
 
 
 def no_trend() -> list[Claim]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from replication import claims
 from replication.claims import SHARED_LEVEL, Claim, Forgery, Kind, Subject
+from replication.kim_henderson2007.experiments.limits import LONG_PILOT, LONG_STEPS, PILOTS
 from replication.kim_henderson2007.experiments.open_questions import (
     INTERVAL_RERUNS,
     Intervals,
@@ -36,13 +37,11 @@ def example(result: Text) -> list[Claim]:
             0.0,
             result.control_means,
             1e-9,
-            "By quadrature, at an arbitrary θ.",
+            "We integrate it numerically, at an arbitrary θ.",
             scale=1.0,
         ),
         claims.statement(
-            Subject(
-                "naive-rises", "Section 6", "The naive variance rises with φ.", "naive-variances"
-            ),
+            Subject("naive-rises", "Section 6", "The naive variance rises with φ.", "ratios"),
             bool((np.diff(result.variances) > 0).all()),
             "So do the exact constants of both costs.",
             forged=Forgery("a variance that falls", bool((np.diff(result.variances) < 0).all())),
@@ -55,8 +54,8 @@ def example(result: Text) -> list[Claim]:
                 "perfect",
             ),
             bool((result.perfect < 1e-24 * plain).all()),
-            "It is at θ₁ = 0 and θ₃ = −ln(1 − φ), whatever θ₂ is.",
-            forged=Forgery("θ₃ off by 0.01", bool((result.nearby < 1e-24 * plain).all())),
+            "It is u = x/(1 − φ), a member whose exponent is constant.",
+            forged=Forgery("an exponent off by 0.01", bool((result.nearby < 1e-24 * plain).all())),
         ),
     ]
 
@@ -91,16 +90,36 @@ def second_family(result: SecondFamily) -> list[Claim]:
 
 
 def gradient(result: Gradient) -> list[Claim]:
-    subject = Subject(
-        "gradient",
-        "Proposition 3",
-        "The variance estimate can be differentiated by cycle.",
-        "theory",
-    )
-    evidence = "Compared with central differences."
+    runs, exact = result
+    statement = "Differentiating cycle by cycle gives the gradient of the true variance."
     return [
-        claims.formula(subject, result.by_cycle, result.by_differences, 1e-5, evidence, scale=1.0)
+        claims.simulated(
+            Subject("gradient", "Proposition 3", statement, "theory"),
+            exact,
+            runs.mean(axis=0),
+            runs.std(axis=0, ddof=1) / np.sqrt(len(runs)),
+            f"We compare the mean of {len(runs)} gradients of (4) with that of the exact variance.",
+            level=SHARED_LEVEL,
+            plausible=0.2 * exact,
+        )
     ]
+
+
+def growing_pilot(scores: np.ndarray) -> list[Claim]:
+    statement = "With a pilot that grows with the run, the estimate has the variance σ²(θ*)."
+    evidence = f"The pilot has {LONG_PILOT:,} steps, and the run {LONG_STEPS:,}."
+    subject = Subject("growing-pilot", "Theorem 6", statement, "theory")
+    return [claims.standard_normal(subject, scores, evidence)]
+
+
+def convergence(excesses: np.ndarray) -> list[Claim]:
+    statement = "As the pilot grows, the θ that minimises (4) nears a critical point of σ²."
+    evidence = (
+        f"We ask that a pilot of {PILOTS[1]:,} steps leave at most a quarter of the excess variance "
+        f"that one of {PILOTS[0]} leaves."
+    )
+    subject = Subject("pilot-converges", "Corollary 8", statement, "theory")
+    return [claims.tendency(subject, excesses[1] < excesses[0] / 4, evidence, chaotic=True)]
 
 
 def intervals(rows: Sequence[Intervals]) -> list[Claim]:
@@ -108,14 +127,14 @@ def intervals(rows: Sequence[Intervals]) -> list[Claim]:
         claims.simulated(
             Subject(
                 "central-limit",
-                "Theorems 5 and 6",
-                "The two-phase estimate is asymptotically normal.",
+                "Theorem 5",
+                "After a fixed pilot, the estimate is asymptotically normal.",
                 "theory",
             ),
             0.95,
             rows[0].covers,
             np.sqrt(0.95 * 0.05 / INTERVAL_RERUNS),
-            "Its 95% intervals from cycles are compared with the true mean.",
+            f"Its 95% intervals hold the true mean in {rows[0].covers:.0%} of {INTERVAL_RERUNS} runs.",
             level=SHARED_LEVEL,
             plausible=-0.2,
         )
@@ -124,11 +143,6 @@ def intervals(rows: Sequence[Intervals]) -> list[Claim]:
 
 def pilots(result: Pilots) -> list[Claim]:
     return [
-        claims.tendency(
-            Subject("pilot-converges", "Corollary 8", "A longer pilot nears a best θ.", "theory"),
-            result.longest < result.shortest,
-            "Each rerun compares the exact variance after the longest and the shortest pilot.",
-        ),
         claims.simulated(
             Subject(
                 "square-root",

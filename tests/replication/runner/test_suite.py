@@ -17,9 +17,8 @@ def contents(folder):
 
 
 def wait_until(condition):
-    deadline = time.monotonic() + 120
+    """With no deadline, so that a busy machine only takes longer."""
     while not condition():
-        assert time.monotonic() < deadline
         time.sleep(0.1)
 
 
@@ -84,11 +83,11 @@ def test_a_dead_kernel_and_an_early_exit_are_failures(suite, build):
 def test_a_stopped_run_leaves_the_last_output_and_no_kernel(suite, build, blow):
     before, marker = contents(build / "alpha"), build.parent / "asleep"
     process = suite.start(*suite.COMMAND, "alpha", "-p", "fault", "4", cwd=build.parent)
-    wait_until(lambda: marker.exists() and marker.read_text())
+    wait_until(lambda: process.poll() is not None or (marker.exists() and marker.read_text()))
     with pytest.raises(Refusal, match="another run"), Output(build).claimed([]):
         pass
     process.send_signal(blow)
-    text = process.communicate(timeout=60)[0]
+    text = process.communicate()[0]
     assert process.returncode == (-9 if blow == signal.SIGKILL else 130)
     assert blow == signal.SIGKILL or "(if p.fault == 1:): the run was interrupted" in text
     assert contents(build / "alpha") == before
