@@ -14,6 +14,7 @@ from packaging.requirements import Requirement
 
 import cvlib
 from replication.papers import all_papers
+from tests.replication.conftest import Suite
 
 ROOT = Path(__file__).parents[1]
 PINS = [Requirement(line) for line in (ROOT / "requirements.txt").read_text().splitlines()]
@@ -33,22 +34,28 @@ def test_environment_yml_names_the_direct_dependencies_at_the_pinned_versions():
     assert all(pinned[need.name] in need.specifier for need in direct)
 
 
-def test_the_wheel_runs_from_an_empty_folder(tmp_path):
+@pytest.mark.slow
+def test_the_wheel_holds_every_file_and_runs_from_an_empty_folder(tmp_path):
     build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
     subprocess.run(build, cwd=ROOT, check=True)
     site, empty = tmp_path / "site", tmp_path / "empty"
     install = [sys.executable, "-m", "uv", "pip", "install", "--no-deps", "--target", site]
     subprocess.run([*install, "--python", sys.executable, *tmp_path.glob("*.whl")], check=True)
     assert len(list(site.glob("replication/notebooks/*.ipynb"))) > len(all_papers())
+    files = [p for name in ("cvlib", "replication") for p in (ROOT / name).rglob("*.*")]
+    needed = [p.relative_to(ROOT) for p in files if "__pycache__" not in p.parts]
+    assert [path for path in needed if not (site / path).exists()] == []
+
+    toys = Suite(tmp_path / "toys").root
+    shutil.copytree(toys / "replication/alpha", site / "replication/alpha")
+    shutil.copy(toys / "notebooks/alpha.ipynb", site / "replication/notebooks")
     empty.mkdir()
-    # The smallest queue is also a trial of the notebook far from its defaults.
-    small = ["-p", "rhos", "[0.6,1.5]", "-p", "capacity", "2", "-p", "k", "4"]
-    small += ["-p", "cycles", "1e3"]
-    command = [site / "bin/cv-replicate", "heidelberger1977", *small]
+    command = [site / "bin/cv-replicate", "alpha"]
     subprocess.run(command, cwd=empty, env={**os.environ, "PYTHONPATH": str(site)}, check=True)
-    assert (empty / "build/heidelberger1977/tables/table1.csv").read_text().count("\n") == 9
+    assert (empty / "build/alpha/tables/draws.csv").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("module", "line"),
     [
@@ -106,6 +113,7 @@ assert not {"matplotlib", "IPython", "papermill", "nbformat", "distributed"} & s
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["adaptive", "markov", "quasi", "regeneration", "small_sample"])
 def test_each_part_of_the_library_loads_first(name):
     assert subprocess.run([sys.executable, "-c", f"import cvlib.{name}"]).returncode == 0

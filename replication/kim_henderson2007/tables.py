@@ -135,7 +135,7 @@ def convergence(excesses: np.ndarray) -> Table:
     band = Band.of(list(excesses), chaotic=True, margin=1.5)
     return Table(
         "convergence",
-        "How far the exact variance lies above the least possible, after minimising (4) on a pilot.",
+        "How far the exact variance lies above the least, after minimising (4) on a pilot.",
         pd.DataFrame({"pilot": limits.PILOTS, "excess": band.median.values}),
         {"excess": lambda share: f"{100 * share:,.1f}%"},
         bands={"excess": band},

@@ -6,8 +6,9 @@ import sys
 
 import nbformat
 import pytest
+from IPython import get_ipython
 
-from replication.papers import NOTEBOOKS, PACKAGE
+from replication.papers import AT_DEFAULTS, NOTEBOOKS, PACKAGE
 
 TOY_PARAMETERS = """
 from pydantic import Field
@@ -22,12 +23,14 @@ TOY_CELLS = [
     """import os, signal, sys
 import pandas as pd
 from replication import claims, figures
-from replication.study import Study
+from replication.study import Study, Table
 study = Study("{name}", globals())
 p = study.parameters""",
     """frame = pd.DataFrame(dict(label=["=1+1 <i>&_%"], draw=study.rng("draw").random(1)))
 frame["exact"] = 1 / 3
-study.table("draws", frame, "Draws", exact=".1f")""",
+study.table("draws", frame, "Draws", exact=".1f")
+chaotic = {{"ranged": figures.Tolerance(low=[5], high=[7])}}
+study.show(Table("search", "Search", pd.DataFrame(dict(ranged=[6.0])), tolerances=chaotic))""",
     """figure, (axes,) = figures.canvas()
 axes.plot([0, 1], [0, p.slope], label="line")
 axes.plot([0, 1], [1, 1], label="level")
@@ -57,6 +60,8 @@ class Suite:
         (root / "notebooks").mkdir()
         shutil.copy(NOTEBOOKS / "conftest.py", root / "notebooks")
         (root / "docs").mkdir()
+        # jsonschema would spend seconds on this optional parser in every process that we start.
+        (root / "rfc3987_syntax.py").write_text("raise ImportError")
         for name, own in toys:
             folder = root / "replication" / name
             folder.mkdir()
@@ -70,9 +75,12 @@ class Suite:
             cells = [nbformat.v4.new_code_cell(c.format(name=name, own=own)) for c in TOY_CELLS]
             cells[0].metadata.tags = ["parameters"]
             opening = nbformat.v4.new_markdown_cell("# Toy\n\n## A section")
+            remark = nbformat.v4.new_markdown_cell(
+                "The line rises.", metadata={"tags": [AT_DEFAULTS]}
+            )
             kernel = {"name": "python3", "language": "python", "display_name": "Python 3"}
             notebook = nbformat.v4.new_notebook(
-                cells=[opening, *cells], metadata={"kernelspec": kernel}
+                cells=[opening, *cells, remark], metadata={"kernelspec": kernel}
             )
             nbformat.write(notebook, root / "notebooks" / f"{name}.ipynb")
 
@@ -124,3 +132,9 @@ def first_run(suite, tmp_path_factory):
 @pytest.fixture
 def build(first_run, tmp_path):
     return shutil.copytree(first_run[0], tmp_path / "build")
+
+
+@pytest.fixture(scope="session")
+def notebook_results():
+    """The variables of the notebook in whose kernel `make test` runs a test_verdicts.py, if any."""
+    return shell.user_ns if (shell := get_ipython()) else {}

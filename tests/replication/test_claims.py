@@ -106,15 +106,16 @@ def test_the_column_test_rejects_a_true_column_at_most_once_in_a_hundred(rng):
     found = [claims.column(SUBJECT, c[:, 0].astype(str), c[:, 1:]).computed for c in columns]
     for level in (0.01, 0.3):
         assert np.mean(np.less(found, level)) <= level + 4 * (level * (1 - level) / 600) ** 0.5
-    assert np.mean(np.less(found, 0.3)) >= 0.3 - 4 * (0.21 / 600) ** 0.5
+    # Each of its two parts has half the level, so together they use at least that half.
+    assert np.mean(np.less(found, 0.3)) >= 0.15 - 4 * (0.15 * 0.85 / 600) ** 0.5
 
 
-def test_a_cell_takes_its_columns_verdict_unless_it_is_outside_its_band():
+def test_a_cell_of_a_column_can_fail_alone_but_cannot_pass_alone():
     reruns = np.logspace(-9, 1, 199)
     good, bad = (claims.column(SUBJECT, [value] * 8, [reruns] * 8) for value in ("1e-4", "5"))
     assert (good.verdict, bad.verdict) == ("consistent", "differs")
-    assert claims.in_column(SUBJECT, "1e-4", reruns, good).verdict == "consistent"
-    assert claims.in_column(SUBJECT, "1e-4", reruns, bad).verdict == "differs"
+    assert claims.in_column(SUBJECT, "1e-4", reruns, good).verdict == "inconclusive"
+    assert "verdict: differs" in claims.in_column(SUBJECT, "1e-4", reruns, bad).evidence
     assert claims.in_column(SUBJECT, "1e3", reruns, good).verdict == "differs"
     assert claims.column(SUBJECT, ["1"], [np.logspace(-30, 30, 199)]).verdict == "inconclusive"
 
@@ -132,3 +133,21 @@ def test_a_finding_takes_the_worst_verdict_among_the_papers_own_claims():
     )
     assert finding(("paper", "reproduced"), ("paper", "differs"))[1] == "differs"
     assert finding(("slip", "refuted")) == ("slip", "refuted", "no claim applies")
+
+
+def test_true_normal_scores_pass_and_a_bias_or_twice_the_variance_does_not(rng):
+    def verdicts(mean, variance):
+        draws = rng.normal(mean, variance**0.5, (20, 400))
+        return {claims.standard_normal(SUBJECT, scores).verdict for scores in draws}
+
+    assert verdicts(0, 1) == {"consistent"}
+    assert verdicts(0.5, 1) == verdicts(0, 2) == verdicts(0, 0.5) == {"differs"}
+    assert claims.standard_normal(SUBJECT, [-1, 1] * 5).verdict == "inconclusive"
+
+
+def test_a_note_gives_the_least_errors_that_would_fail_in_both_directions():
+    """The measured 10.5 ± 2.576 × 0.5 reaches from 9.21 to 11.79."""
+    assert "7.9% lower or 18% higher" in claims.simulated(SUBJECT, 10, 10.5, 0.5).evidence
+    note = claims.column(SUBJECT, ["1"] * 8, [np.logspace(-3, 3, 199)] * 8).evidence
+    assert "detect the column times 1e-03" in note
+    assert "detect the column times 1e+03" in note

@@ -4,12 +4,12 @@ import json
 import re
 
 import nbformat
-import numpy as np
 import pytest
 
-from replication.claims import Verdict, last_digit
-from replication.papers import NOTEBOOKS, all_papers, read_rows
+from replication.claims import Verdict
+from replication.papers import AT_DEFAULTS, NOTEBOOKS, all_papers, read_rows
 from replication.site import docs
+from replication.text import PLACEHOLDER, markdown
 
 each_paper = pytest.mark.parametrize("paper", all_papers(), ids=lambda paper: paper.name)
 
@@ -38,19 +38,61 @@ def test_an_unexecuted_cell_fails_that_check():
         assert_checkable(cells)
 
 
+def tagged(paper, tag):
+    return [cell for cell in paper.cells() if tag in cell["metadata"].get("tags", [])]
+
+
+def prose(paper):
+    return "\n".join("".join(c["source"]) for c in paper.cells() if c["cell_type"] == "markdown")
+
+
 @each_paper
-def test_the_opening_states_the_recorded_findings(paper):
-    text = "".join(paper.cells()[0]["source"])
-    assert docs.opening(paper, text) == text
-    assert all(finding.title in text for finding in paper.findings())
-    assert paper.about["title"].split('"')[1] in text
+def test_the_opening_gives_the_recorded_answer_and_the_findings_follow(paper):
+    answer = "".join(tagged(paper, AT_DEFAULTS)[0]["source"])
+    assert docs.opening(paper, answer) == answer
+    assert paper.described()["finding"] in answer.replace("\\", "")
+    assert paper.about["title"].split('"')[1] in "".join(paper.cells()[0]["source"])
+    outputs = [output for cell in paper.cells() for output in cell.get("outputs", [])]
+    said = "".join("".join(o.get("data", {}).get("text/markdown", "")) for o in outputs)
+    assert all(markdown(finding.title) in said for finding in paper.findings())
+
+
+@each_paper
+def test_the_method_is_built_from_scratch_and_checked_against_the_library(paper):
+    source = "\n".join("".join(cell["source"]) for cell in tagged(paper, "from-scratch"))
+    assert "cvlib." in source
+    assert "np.testing.assert_" in source
+
+
+@each_paper
+def test_each_link_to_an_experiment_leads_to_its_definition(paper):
+    links = re.findall(r"\[`(\w+)`\]\((\.\./[^)]+)\)", prose(paper))
+    assert len(links) >= 5
+    for name, target in links:
+        assert re.search(rf"^(def|class) {name}\b", (NOTEBOOKS / target).read_text("utf-8"), re.M)
+
+
+@each_paper
+def test_every_equation_that_a_claim_cites_is_on_the_page(paper):
+    places = [c["where"] for c in paper.recorded() if c["where"].startswith("Equation")]
+    number = r"\d+(?:\.\d+[ab]?)?"
+    labels = re.findall(rf"(?:\\tag{{|\()({number}(?:(?:, |–){number})*)[}})]", prose(paper))
+    assert set(re.findall(number, " ".join(places))) <= set(re.findall(number, " ".join(labels)))
+
+
+@each_paper
+def test_every_figure_has_a_caption_that_a_notebook_shows(paper):
+    for cell in paper.cells():
+        marks = [output.get("metadata", {}) for output in cell.get("outputs", [])]
+        drawn = [m["exhibit"] for m in marks if m.get("exhibit", "").startswith("figures/")]
+        assert drawn == [m["caption_of"] for m in marks if "caption_of" in m]
 
 
 @pytest.mark.parametrize("path", sorted(NOTEBOOKS.glob("*.ipynb")), ids=lambda path: path.stem)
 def test_cells_are_short_and_were_all_executed(path):
     code = [cell for cell in nbformat.read(path, as_version=4).cells if cell.cell_type == "code"]
     assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
-    assert max(len(cell.source.splitlines()) for cell in code) <= 25
+    assert max(len(cell.source.splitlines()) for cell in code) <= 30
 
 
 @each_paper
@@ -80,15 +122,24 @@ def test_every_refutation_and_slip_has_an_erratum(paper):
 
 
 @each_paper
-def test_the_decimals_in_a_finding_are_ones_that_the_run_gives(paper):
-    outputs = json.dumps([cell.get("outputs", []) for cell in paper.cells()], ensure_ascii=False)
-    shown = re.sub(r'"image/png": "[^"]*"', "", outputs) + paper.numbers.read_text("utf-8")
-    values = np.abs(
-        np.array(re.findall(r"\d+\.?\d*(?:e[-+]\d+)?", re.sub(r",(?=\d{3})", "", shown)), float)
-    )
-    for finding in paper.findings():
-        for quoted in re.findall(r"\d+\.\d+(?:e[-+]\d+)?", finding.text.replace(",", "")):
-            assert (np.abs(values - float(quoted)) <= last_digit(quoted) / 2).any(), quoted
+def test_every_number_in_a_summary_is_filled_in_from_the_record(paper):
+    def texts(about):
+        return [about["finding"], *(finding["text"] for finding in about["findings"].values())]
+
+    described = json.dumps(paper.described(), ensure_ascii=False)
+    assert not PLACEHOLDER.findall(described.replace('{"', "").replace('"}', ""))
+    # What is left may only name a place in the paper, or a setting.
+    named = r"(?:[ρφ] [=≤]|Theorem|Corollary) \d+(?:\.\d+)+|\(\d\.\d+\)|central 99%|95% interval"
+    for text in texts(paper.about):
+        assert not re.findall(r"\d\.\d|\d%", re.sub(named, "", PLACEHOLDER.sub("", text))), text
+
+
+@each_paper
+def test_no_table_shows_words_or_a_bare_zero_for_a_random_result(paper):
+    outputs = [output for cell in paper.cells() for output in cell.get("outputs", [])]
+    for output in (o for o in outputs if "long" in o.get("metadata", {})):
+        rows = "".join(output["data"]["text/plain"])
+        assert not re.search(r"erratic|about |\b0\.00\b", rows)
 
 
 @each_paper

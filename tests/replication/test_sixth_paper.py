@@ -3,6 +3,7 @@
 import shutil
 
 import nbformat
+import pytest
 
 from replication.papers import PACKAGE, read_rows
 from tests.replication.conftest import Suite
@@ -90,6 +91,7 @@ study.say("Done.")""",
 ]
 
 
+@pytest.mark.slow
 def test_it_runs_and_is_refreshed(tmp_path):
     suite = Suite(tmp_path, toys=())
     (tmp_path / "replication/coins").mkdir()

@@ -18,8 +18,11 @@ _formula, _slip = partial(formula, "optimum"), partial(formula, "slips", kind=Ki
 
 
 def optimal_choices(controls: Analysis, weights: Analysis) -> list[Claim]:
-    """The results that need no expansion in 1/n, tried on a short run."""
-    short, far = controls.short.choice, controls.far.choice
+    """The results that need no expansion in 1/n, tried on a short run.
+
+    Each is taken as the paper prints it, and as `cvlib` computes it. Both meet the second route.
+    """
+    short, far, weighted = controls.short.choice, controls.far.choice, weights.short.choice
     exact, paper = controls.short.check, predicted(controls)
     moments = controls.short.moments
     errors = moments.covariance + np.outer(moments.bias, moments.bias)
@@ -34,7 +37,8 @@ def optimal_choices(controls: Analysis, weights: Analysis) -> list[Claim]:
         ),
         _formula(
             "proposition1", "Proposition 1", "The least MSE is given by (9) and (10).",
-            [*best, errors[0, 0] - best @ errors[1:, 0]], [*exact.optimal, exact.least_mse],
+            [[*best, errors[0, 0] - best @ errors[1:, 0]], [*short.optimal, short.least_mse]],
+            [*exact.optimal, exact.least_mse],
         ),
         _formula(
             "proposition2", "Proposition 2", "λₙ* and n × its MSE tend to λ* and σ²(λ*).",
@@ -42,7 +46,7 @@ def optimal_choices(controls: Analysis, weights: Analysis) -> list[Claim]:
         ),
         _formula(
             "quadratic-loss", "Equation 18", "The loss is quadratic in λ* − λₙ*.",
-            short.excess(short.asymptotic), exact.degradation,
+            [short.excess(short.asymptotic), short.degradation], exact.degradation,
         ),
         _formula(
             "theorem2-i", "Theorem 2 (i)", "The best long-run weights are as given.",
@@ -51,7 +55,7 @@ def optimal_choices(controls: Analysis, weights: Analysis) -> list[Claim]:
         ),
         _formula(
             "theorem2-ii", "Theorem 2 (ii)", "The weights of least MSE are as given.",
-            [*to_ones / to_ones.sum(), 1 / to_ones.sum()],
+            [np.append(to_ones, 1) / to_ones.sum(), [*weighted.optimal, weighted.least_mse]],
             [*exact_weights.optimal, exact_weights.least_mse],
         ),
     ]  # fmt: skip

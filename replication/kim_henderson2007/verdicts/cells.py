@@ -51,13 +51,9 @@ def forged_columns(rows: Sequence[Row]) -> dict[str, float]:
     if not (chosen := tested(rows)):
         return {}
     printed = np.array([float(row.printed[3]) for row in chosen])
-    other = {"x": "table2", "x²": "table1"}
     columns = {
         "as printed": printed,
         **{f"every cell × {10.0**k:,g}": printed * 10.0**k for k in (-4, -2, -1, 1, 2, 3, 5)},
-        "the two tables swapped": [
-            float(PUBLISHED[other[row.problem.cost]][str(row.problem.phi)][3]) for row in chosen
-        ],
         "no reduction at all": [row.problem.plain_variance for row in chosen],
     }
     reruns = [row.reruns("variance") for row in chosen]

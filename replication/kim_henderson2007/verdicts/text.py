@@ -115,8 +115,8 @@ def growing_pilot(scores: np.ndarray) -> list[Claim]:
 def convergence(excesses: np.ndarray) -> list[Claim]:
     statement = "As the pilot grows, the θ that minimises (4) nears a critical point of σ²."
     evidence = (
-        f"We ask that a pilot of {PILOTS[1]:,} steps leave at most a quarter of the excess variance "
-        f"that one of {PILOTS[0]} leaves."
+        f"We ask that a pilot of {PILOTS[1]:,} steps leave at most a quarter of the excess "
+        f"variance that one of {PILOTS[0]} leaves."
     )
     subject = Subject("pilot-converges", "Corollary 8", statement, "theory")
     return [claims.tendency(subject, excesses[1] < excesses[0] / 4, evidence, chaotic=True)]
@@ -134,7 +134,7 @@ def intervals(rows: Sequence[Intervals]) -> list[Claim]:
             0.95,
             rows[0].covers,
             np.sqrt(0.95 * 0.05 / INTERVAL_RERUNS),
-            f"Its 95% intervals hold the true mean in {rows[0].covers:.0%} of {INTERVAL_RERUNS} runs.",
+            f"Its 95% intervals hold the mean in {rows[0].covers:.0%} of {INTERVAL_RERUNS} runs.",
             level=SHARED_LEVEL,
             plausible=-0.2,
         )

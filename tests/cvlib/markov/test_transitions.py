@@ -158,7 +158,9 @@ def test_the_default_degree_follows_the_dimension_and_the_run(dimension, steps, 
     assert _default_degree(dimension, int(steps)) == degree
 
 
-def test_the_branches_of_a_long_run_are_unbiased_and_their_interval_covers(monkeypatch, uncontrolled):
+def test_the_branches_of_a_long_run_are_unbiased_and_their_interval_covers(
+    monkeypatch, uncontrolled
+):
     monkeypatch.setattr(_branching, "_LEG", 1 << 10)
     run = uncontrolled.steady_state
     estimates = rerun(lambda rng: run(70_001, rng=rng), 150, rng=1, warn=False)

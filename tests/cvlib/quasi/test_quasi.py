@@ -268,6 +268,9 @@ def test_the_first_segment_is_shared_as_asked():
     shares = {"auxiliary": 7, "direct": 1, "paired": 12}
     run = dynamic(*normal(0.9), first_segment=shares, **options)
     assert run.history.iloc[0, 1:].tolist() == pytest.approx([0.05, 0.6, 0.35])
-    for bad, message in [({"first_segment": (0, 1, 1)}, "share of direct"), ({"variant": ""}, "one of")]:
+    for bad, message in [
+        ({"first_segment": (0, 1, 1)}, "share of direct"),
+        ({"variant": ""}, "one of"),
+    ]:
         with pytest.raises(ValueError, match=message):
             dynamic(*normal(0.9), **bad, **options)

@@ -4,10 +4,20 @@ import pytest
 from cvlib.quasi import optimal_split
 from replication.emsermann_simon2002.experiments import dynamic, static
 from replication.emsermann_simon2002.experiments.applications import solver_gaps
-from replication.emsermann_simon2002.model import applications, network, normal, power, transport
+from replication.emsermann_simon2002.model import (
+    applications,
+    formulas,
+    network,
+    normal,
+    power,
+    transport,
+)
 from replication.emsermann_simon2002.verdicts import dynamic as section3
 from replication.emsermann_simon2002.verdicts import static as section2
+from replication.papers import Paper
 from tests.oracles import assert_mean
+
+PAPER = Paper("emsermann_simon2002")
 
 
 def test_the_convolution_matches_known_values_and_the_draws(rng):
@@ -44,7 +54,7 @@ def test_equation_2_1_gives_the_variance_in_mxmcpys_test():
     """Three pairs and 57 more cheap runs, at correlation 1/2, leave a variance of 61/240."""
     budget, r2 = 3 * 4804 + 57 * 4, 4 / 4804
     share = 57 * 4 / budget
-    assert normal.variance(share, 57 / 60, r2, 0.25) * 4804 / budget == pytest.approx(61 / 240)
+    assert formulas.variance(share, 57 / 60, r2, 0.25) * 4804 / budget == pytest.approx(61 / 240)
     assert optimal_split(r2, 0.25) == pytest.approx((share, 57 / 60, 4804 / budget * 240 / 61))
 
 
@@ -55,21 +65,37 @@ def test_every_application_has_sensible_declared_costs(size):
         assert 0 < auxiliary < direct <= paired
 
 
-def test_near_a_tie_the_two_weights_have_the_limits_found_by_pencil():
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::cvlib.ReliabilityWarning")
+def test_near_a_tie_the_two_weights_have_the_limits_in_the_erratum(rng):
     """With σ_X² = 3/4, v² = 1/2 and ε = 1/2, they are 1/4 and 2/11."""
-    (limit,) = dynamic.limits([normal.Case("", 0.5, None, 0.75)], dynamic.EPSILON)
-    assert limit.shares[0] == pytest.approx(1 / 4, abs=1e-4)
-    assert section3.weight_gaps(limit) == pytest.approx([2 / 11 - 1 / 4] * 2, abs=1e-4)
+    (limit,) = dynamic.limits(rng, [normal.Case("", 0.5, None, 0.75)], dynamic.EPSILON)
+    in_the_run, in_closed_form = section3.weight_gaps(limit)
+    assert limit.case.limit(dynamic.EPSILON)[0] == pytest.approx(1 / 4)
+    assert in_closed_form == pytest.approx(2 / 11 - 1 / 4)
+    # Each variance is estimated to 0.4% from the run's draws, which moves the share by 0.003.
+    assert [limit.shares[0], in_the_run] == pytest.approx([1 / 4, in_closed_form], abs=0.012)
 
 
-def test_a_procedure_that_settles_on_the_wrong_share_would_fail():
-    found = dynamic.limits()
-    assert all(claim.verdict.passes for claim in section3.limits(found))
-    shares = [0.98 * limit.shares + [0.01, 0.01, 0] for limit in found]
-    wrong = [
-        dynamic.Limit(x.case, s, *x.case.variances(s)) for x, s in zip(found, shares, strict=True)
-    ]
-    assert not any(claim.verdict.passes for claim in section3.limits(wrong))
+def test_shares_that_settle_beside_their_limits_would_fail():
+    def judged(stray):
+        cases = (dynamic.WINS, dynamic.LOSES, dynamic.KNOWN)
+        shares = [(1 - 2 * stray) * case.limit() + [stray, stray, 0] for case in cases]
+        found = [
+            dynamic.Limit(c, s, *c.variances(s), 0) for c, s in zip(cases, shares, strict=True)
+        ]
+        return {claim.verdict for claim in section3.limits(found)}
+
+    assert (judged(0), judged(0.05)) == ({"consistent"}, {"differs"})
+
+
+def test_the_examples_in_the_errata_are_what_the_formulas_give():
+    examples = " ".join(e["example"] for e in PAPER.described()["findings"]["slips"]["errata"])
+    assert f"minimum is at {static.minimised(0.03, 0.9)[0]:.3f}." in examples
+    r2, rho2 = 0.01, 0.9
+    root = np.sqrt(rho2 * (1 - r2) * (1 - rho2))
+    printed = (root + r2 * (r2 - 1)) / ((1 - r2) * (root - r2**0.5 * rho2))
+    assert f"correction of {printed:.3f} for {static.minimised(r2, rho2)[1]:.3f}" in examples
 
 
 def test_a_forged_search_turns_every_claim_on_the_best_split():
@@ -77,4 +103,5 @@ def test_a_forged_search_turns_every_claim_on_the_best_split():
     assert all(claim.verdict.passes for claim in section2.theorem(searches))
     moved = {name: getattr(searches, name) * 1.02 for name in ("on_line", "free_control", "edges")}
     forged = searches._replace(found=searches.found * [1.02, 1.02, 1.2], **moved)
-    assert not any(claim.verdict.passes for claim in section2.theorem(forged))
+    left = {claim.subject.id for claim in section2.theorem(forged) if claim.verdict.passes}
+    assert left == {"continuous", "continuous-at-the-edge"}  # these use no search

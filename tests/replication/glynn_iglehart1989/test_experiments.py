@@ -9,7 +9,7 @@ from replication.glynn_iglehart1989.verdicts import expansion as rules
 pytestmark = pytest.mark.filterwarnings("ignore::cvlib.ReliabilityWarning")
 
 MODELS = [
-    models.pencil(),
+    models.moving_average(),
     models.decaying_mean(weighted=True),
     models.queue(0.8, 6, 2),
     models.queue(1.5, 9, 9, weighted=True),
@@ -29,7 +29,7 @@ def test_the_papers_constants_hold_exactly_when_the_covariance_term_is_zero():
         return {claim.verdict for claim in rules.expansions(limits.analyse(model), "", "")}
 
     assert verdicts(models.decaying_mean()) == {"reproduced"}
-    assert verdicts(models.pencil()) == verdicts(MODELS[2]) == {"refuted"}
+    assert verdicts(models.moving_average()) == verdicts(MODELS[2]) == {"refuted"}
 
 
 def test_the_coins_lose_one_over_four_n_squared_by_both_routes():
@@ -39,9 +39,25 @@ def test_the_coins_lose_one_over_four_n_squared_by_both_routes():
     assert slow.library[1] * 1e12 == pytest.approx((2000 - 1.4603545 + 0.0005) ** 2 / 16e6)
 
 
+def test_the_long_cycles_lose_as_the_inverse_square_by_both_routes():
+    slow = limits.rate(models.long_cycles(), (1000, 10_000))
+    assert slow.library == pytest.approx(slow.second_route, rel=1e-6, abs=0)
+    assert slow.slopes() == pytest.approx([-2, -2], abs=0.05)
+
+
 def test_a_model_that_loses_as_the_paper_says_would_pass_the_rate():
-    queue, weights = (limits.analyse(models.queue(0.5, 6, 0, weighted=w)) for w in (False, True))
-    cubic = limits.Rate(*[np.array([1e-15, 1e-18])] * 2)
-    assert {claim.verdict for claim in rules.rates(queue, weights, cubic)} == {"reproduced"}
-    found = rules.rates(queue, weights, limits.rate(models.slow_covariance()))
-    assert [claim.subject.id for claim in found if claim.verdict == "refuted"] == ["general-rate"]
+    slopes = (limits.slopes(0.5, 6, 0, weighted=w) for w in (False, True))
+    assert {claim.verdict for claim in rules.rates(*slopes)} == {"reproduced"}
+    examples = {
+        "cycles": limits.Rate(*[np.array([1e-15, 1e-18])] * 2),
+        "coins": limits.rate(models.slow_covariance()),
+    }
+    assert [claim.verdict for claim in rules.general_rates(examples)] == ["reproduced", "refuted"]
+
+
+@pytest.mark.parametrize("n", [1, 10, 1000])
+def test_the_example_in_the_erratum_is_what_the_library_gives(n):
+    choice = models.moving_average().choice(n)
+    assert choice.optimal == pytest.approx([(3 * n - 1) / (9 * n - 4)])
+    assert choice.degradation == pytest.approx(1 / (9 * n**2 * (9 * n - 4)), rel=1e-9, abs=0)
+    assert (choice.constant, choice.bias_constant) == pytest.approx((1 / 81, 0))

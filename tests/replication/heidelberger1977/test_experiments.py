@@ -1,3 +1,4 @@
+import re
 from fractions import Fraction
 
 import numpy as np
@@ -52,3 +53,16 @@ def test_a_forged_cell_turns_its_own_verdict_and_no_other(method, monkeypatch):
             patch.setitem(model.PUBLISHED[method], str(rho), row)
             after = {place: claim.verdict for place, claim in verdicts.cells(exact).items()}
         assert not verdict.passes or after == before | {(rho, k): "differs"}
+
+
+def test_the_erratum_lists_the_printed_and_the_computed_cells():
+    (erratum,) = PAPER.about["findings"]["table2"]["errata"]
+    computed = ratios(PAPER.parameters({}), "gauss_seidel").values
+    for text, table in [("printed", verdicts.printed_values("gauss_seidel")), ("right", computed)]:
+        listed = re.findall(r"(?<!\d)\.\d{4}\b", erratum[text])
+        assert listed == [f"{value:.4f}"[1:] for value in table[1:, 1:].T.ravel()]
+
+
+def test_the_smallest_queue_has_a_line_for_each_cell():
+    p = PAPER.parameters({"rhos": [0.6, 1.5], "capacity": 2, "k": 4})
+    assert len(tables.table(ratios(p, "multiple")).printed.long.frame) == 8

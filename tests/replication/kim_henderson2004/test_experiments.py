@@ -63,7 +63,7 @@ def test_the_array_form_of_sa_takes_the_librarys_steps(walk, rng):
     setting = fitted(walk)
     estimate = cvlib.adaptive.stochastic_approximation(
         lambda n, rng: next(batches), walk.control, walk.theta0,
-        bounds=walk.sa_bounds, gains=setting[:3], jacobian=walk.jacobian,
+        bounds=walk.bounds, gains=setting[:3], first_index=0, jacobian=walk.jacobian,
     )  # fmt: skip
     expected = [estimate.value, estimate.variances.within / RUN_LENGTH]
     assert np.ravel(descents(walk, [setting], visits)) == pytest.approx(expected, rel=1e-9)

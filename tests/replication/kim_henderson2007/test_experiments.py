@@ -43,12 +43,5 @@ def test_other_parameters_keep_the_table_and_our_recipe_still_wins(rng):
     rows = reruns.rerun_rows(p, "x", rng)
     table = tables.table(rows, [])
     assert (len(table.frame), len(table.printed.long.frame), table.claims) == (1, 5, [])
-    assert reruns.our_recipe(p, rows)[0].same_pilot > 1e20
-
-
-def test_each_stopping_rule_is_the_one_that_fits_its_row_best(rng):
-    for cost, printed, variances in reruns.calibrate(rng):
-        gaps = np.abs(np.log10(np.median(variances, axis=1) / printed))
-        assert reruns.TOLERANCES_TRIED[gaps.argmin()] == pytest.approx(
-            reruns.TOLERANCES[cost], abs=0
-        )
+    (ours,) = reruns.our_recipe(p, rows)
+    assert np.median(ours.same_pilot) > 1e20

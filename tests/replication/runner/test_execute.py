@@ -6,6 +6,8 @@ import pytest
 from replication.runner import kernel
 from replication.runner.execute import CellFailure, Execution
 
+pytestmark = pytest.mark.slow
+
 
 def run(folder, source):
     spec = {"name": "python3", "language": "python", "display_name": "Python 3"}

@@ -7,6 +7,7 @@ import pytest
 
 from replication.runner import kernel
 
+pytestmark = pytest.mark.slow
 CRASH = "import os; os._exit(3)\n"
 
 

@@ -10,6 +10,9 @@ import pytest
 from replication.papers import read_rows
 from replication.parameters import Refusal
 from replication.runner.output import Output
+from tests.replication.conftest import TOY_CELLS
+
+pytestmark = pytest.mark.slow
 
 
 def contents(folder):
@@ -34,6 +37,8 @@ def test_a_run_writes_the_documented_files(first_run):
     assert list(read_rows(build / "alpha/claims.csv")[0]) == [
         "id", "where", "published", "computed", "exact", "verdict", "note", "finding", "kind",
     ]  # fmt: skip
+    assert len(run["cell_seconds"]) == len(TOY_CELLS)
+    assert min(run["cell_seconds"]) >= 0
     assert "image/png" in (build / "alpha/notebook.ipynb").read_text()
     assert "1 reproduced" in text
     assert "index.html" in text
@@ -68,6 +73,8 @@ def test_one_failure_spares_its_old_output_and_the_other_paper(suite, build):
     page = (build / "index.html").read_text()
     assert "alpha 2000 failed in this run" in page
     assert "slope = -3.0" in page
+    assert "The line rises." in before["notebook.html"].decode()
+    assert "The line rises." not in (build / "beta/notebook.html").read_text()
 
 
 def test_a_dead_kernel_and_an_early_exit_are_failures(suite, build):
@@ -137,7 +144,8 @@ def test_bare_papermill_runs_and_refuses_a_misspelt_name(suite, first_run, tmp_p
 
 def test_nbval_catches_each_kind_of_change_and_names_it(suite, first_run, tmp_path):
     changes = {
-        "intact": ("", "", ""),
+        "intact": ("ranged=[6.0]", "ranged=[6.5]", ""),  # within its range on record
+        "ranged": ("ranged=[6.0]", "ranged=[7.5]", "series 'ranged'"),
         "printed": ('rng("draw").random(1)', 'rng("draw").random(1) * 1.01', "series 'draw'"),
         "exact": ("1 / 3", "1.001 / 3", "recorded as 0.3333333, and is now 0.3336667"),
         "scaled": ("[0, p.slope],", "[0, p.slope * 1.05],", "recorded as 2, and is now 2.1"),

@@ -1,10 +1,14 @@
 import json
+import re
 
+import numpy as np
 import pandas as pd
 
 from replication import claims
-from replication.site import report
-from replication.site.tables import AsPrinted, Table
+from replication.figures import Tolerance
+from replication.site import report, sources
+from replication.site.bands import Band
+from replication.site.tables import HELD, AsPrinted, Table
 from replication.text import markdown
 
 
@@ -49,3 +53,35 @@ def test_mathematics_survives_markdown_and_an_escaped_dollar_is_no_formula():
     assert r"\(a_1 * b_2 * c &lt; 1\)" in html
     assert "at $5 or $6." in html
     assert "x^*_y*" in html
+
+
+def compared(table):
+    """What nbval compares exactly."""
+    return {kind: re.sub("|".join(HELD), "", text) for kind, text in table.bundle().items()}
+
+
+def test_only_a_number_with_a_finite_range_on_record_escapes_the_exact_comparison():
+    ranges = {"x": Tolerance(low=[1, np.nan, -np.inf], high=[3, np.nan, np.inf])}
+
+    def table(*values):
+        return compared(Table("", "", pd.DataFrame({"x": values}), tolerances=ranges))
+
+    assert table(2.0, 5.0, 7.0) == table(2.5, 5.0, 7.0)
+    for changed in (table(2.0, 5.5, 7.0), table(2.0, 5.0, 7.5)):
+        assert all(text != changed[kind] for kind, text in table(2.0, 5.0, 7.0).items())
+
+
+def test_a_random_cell_shows_its_median_its_band_and_the_printed_percentile():
+    def table(chaotic):
+        band = Band.of([np.arange(101.0)], chaotic=chaotic, printed=29.5)
+        return Table("", "", pd.DataFrame({"x": band.median.values}), bands={"x": band})
+
+    assert str(table(False).cells()[0][0]) == "50 (5 to 95) percentile 30"
+    assert str(table(True).cells()[0][0]) == "⟨50⟩ (⟨5⟩ to ⟨95⟩) percentile ⟨30⟩"
+    assert [series.held().all() for series in table(True).series().values()] == [True] * 4
+
+
+def test_a_link_to_a_source_file_leads_to_a_page_in_the_report(tmp_path):
+    text = sources.with_local_links("[a](../replication/text.py) [b](../cvlib/none.py)", tmp_path)
+    assert text == "[a](source/replication.text.py.html) [b](../cvlib/none.py)"
+    assert "power_of_ten" in (tmp_path / "source/replication.text.py.html").read_text("utf-8")
