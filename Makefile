@@ -11,7 +11,9 @@ COMPILE := pip compile --quiet --universal --python-version 3.11 --fork-strategy
 override PAPER := $(value PAPER)
 override PARAMS := $(value PARAMS)
 override OUT := $(value OUT)
-export PAPER PARAMS OUT
+override SWEEP := $(value SWEEP)
+override DASK := $(value DASK)
+export PAPER PARAMS OUT SWEEP DASK
 
 # Without cached bytecode, every kernel and worker spends seconds on its imports.
 unexport PYTHONDONTWRITEBYTECODE
@@ -44,8 +46,12 @@ endif
 
 .PHONY: replicate test check portability other-arithmetics conda lowest lint refresh lab bench coverage pins
 
+# SWEEP="rho=[0.5, 0.9]; seed=[1, 2]" becomes one --sweep for each part.
 replicate: $(READY)
-	@set -f; $(BIN)/cv-replicate $${PARAMS:+"--file=$$PARAMS"} $${OUT:+"--out=$$OUT"} $$PAPER
+	@set -f; IFS=';'; for part in $$SWEEP; do \
+		set -- "$$@" --sweep "$$(printf %s "$${part%%=*}" | tr -d ' ')" "$${part#*=}"; done; unset IFS; \
+	$(BIN)/cv-replicate $${PARAMS:+"--file=$$PARAMS"} $${OUT:+"--out=$$OUT"} \
+		$${DASK:+"--dask=$$DASK"} "$$@" $$PAPER
 
 test: $(READY)
 	$(NBVAL) tests cvlib

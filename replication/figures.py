@@ -118,7 +118,7 @@ def with_legend(figure: Figure, columns: int = 4) -> Figure:
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
-    place = "outside lower center"
+    place: Any = "outside lower center"
     if figure.get_layout_engine() is None:
         fitting = _LEGEND_WIDTH // (max(map(len, entries), default=0) + _LEGEND_KEY)
         columns, place = max(1, min(columns, fitting)), "lower center"
@@ -145,7 +145,7 @@ def _lay_out(figure: Figure, legend_rows: int) -> None:
             axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
 
 
-def _tick_label(value: float, _: int) -> str:
+def _tick_label(value: float, _: float) -> str:
     """Plain text, since typeset labels are the slowest part of a logarithmic axis."""
     if not value or 1e-2 <= abs(value) < 1e4:
         return f"{value:g}".replace("-", "−")
@@ -154,9 +154,9 @@ def _tick_label(value: float, _: int) -> str:
     return f"{front}10{str(int(power)).translate(_SUPERSCRIPTS)}"
 
 
-def series_style(index: int) -> dict[str, Any]:
+def series_style(index: int, **changes: Any) -> dict[str, Any]:
     """A colour and a marker, so that colour alone never tells two series apart."""
-    return {"color": COLOURS[index % 6], "marker": MARKERS[(index + index // 6) % 6]}
+    return {"color": COLOURS[index % 6], "marker": MARKERS[(index + index // 6) % 6], **changes}
 
 
 def shade(index: int, count: int) -> dict[str, Any]:

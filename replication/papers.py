@@ -23,6 +23,10 @@ PACKAGE = Path(__file__).parent
 NOTEBOOKS = next(
     (path for path in [PACKAGE / "notebooks"] if path.is_dir()), PACKAGE.parent / "notebooks"
 )
+CLAIM_COLUMNS = [
+    "id", "where", "published", "computed", "exact", "verdict", "note", "finding", "kind",
+]  # fmt: skip
+HEADLINE_COLUMNS = ["quantity", "series", "value"]
 QUOTED = "findings"  # in numbers.csv, the exhibit that holds the numbers that the text quotes
 AT_DEFAULTS = "at-defaults"  # the tag of a cell of prose that is true only of the default run
 

@@ -7,14 +7,16 @@ them in a notebook. All take the same path here, so `1e6` and `[0.5,0.9]` mean o
 import codecs
 import difflib
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
-from typing import Annotated, Any, Self, TypeVar
+from typing import Annotated, Any, NamedTuple, Self, TypeVar
 
 import yaml
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 FEWEST_RERUNS = 199  # the extremes of 199 reruns bracket one more with probability 99%
+MOST_RUNS = 1000  # in one sweep
 _LARGEST_FILE = 100_000
 
 
@@ -118,8 +120,43 @@ def collect(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return values
 
 
+class Swept(NamedTuple):
+    """The values that a sweep gives to one parameter, as text."""
+
+    values: list[Any]
+
+
+def read_sweep(name: str, text: str) -> Swept:
+    """The values in `[1, 2]` or `1, 2`. Each may be a list, as in `[[0.5, 0.6], [0.9]]`."""
+    text = text.strip().translate(str.maketrans("()\N{NO-BREAK SPACE}\t", "[]  "))
+    for attempt in (text, f"[{text}]"):
+        with suppress(yaml.YAMLError, RecursionError):
+            if isinstance(node := yaml.compose(attempt, yaml.BaseLoader), yaml.SequenceNode):
+                return _swept(node, f"the sweep of {name}")
+    raise Refusal(f'the sweep of {name} should be a list, such as "[1, 2]", not {text[:60]!r}.')
+
+
+def _swept(node: yaml.Node, subject: str) -> Swept:
+    items = node.value if isinstance(node, yaml.SequenceNode) else [node]
+    if not items:
+        raise Refusal(f"{subject} has no values.")
+    if len(items) > MOST_RUNS:
+        raise Refusal(f"{subject} has {len(items):,} values, past the limit of {MOST_RUNS:,} runs.")
+    return Swept([_value(item, f"each value in {subject}") for item in items])
+
+
+def _value(node: yaml.Node, subject: str) -> Any:
+    items = node.value if isinstance(node, yaml.SequenceNode) else [node]
+    if not all(isinstance(item, yaml.ScalarNode) for item in items):
+        raise Refusal(f"{subject} should be a number or a list.")
+    return [item.value for item in items] if isinstance(node, yaml.SequenceNode) else node.value
+
+
 def read_file(path: Path) -> list[tuple[str, Any]]:
-    """The names and values of a YAML file, as text and with any repeats kept."""
+    """The names and values of a YAML file, as text and with any repeats kept.
+
+    The lines under `sweep:` come with their values as `Swept`.
+    """
     try:
         with path.open("rb") as file:
             content = file.read(_LARGEST_FILE + 1)
@@ -142,15 +179,18 @@ def read_file(path: Path) -> list[tuple[str, Any]]:
         raise Refusal(f"{path} should hold lines of the form `name: value`.")
     pairs = []
     for key, node in root.value:
-        items = node.value if isinstance(node, yaml.SequenceNode) else [node]
-        if not all(isinstance(item, yaml.ScalarNode) for item in [key, *items]):
-            name = key.value if isinstance(key, yaml.ScalarNode) else "each parameter"
-            raise Refusal(
-                f"{path}, line {key.start_mark.line + 1}: {name} should be a number or a list."
-            )
-        values = [item.value for item in items]
-        pairs.append((key.value, values if isinstance(node, yaml.SequenceNode) else values[0]))
+        if key.value == "sweep" and isinstance(node, yaml.MappingNode):
+            pairs += [(k.value, _swept(values, _place(path, k))) for k, values in node.value]
+        else:
+            pairs.append((key.value, _value(node, _place(path, key))))
     return pairs
+
+
+def _place(path: Path, key: yaml.Node) -> str:
+    line = f"{path}, line {key.start_mark.line + 1}"
+    if not isinstance(key, yaml.ScalarNode):
+        raise Refusal(f"{line}: each parameter should have a plain name.")
+    return f"{line}: {key.value}"
 
 
 def _decode(content: bytes) -> str:

@@ -21,26 +21,16 @@ from matplotlib.figure import Figure
 import cvlib
 from replication import figures
 from replication.claims import MARKS, Claim, Finding, Kind, Verdict, summary
-from replication.papers import QUOTED, Paper, assignments
+from replication.papers import CLAIM_COLUMNS, HEADLINE_COLUMNS, QUOTED, Paper, assignments
 from replication.parameters import Refusal
 from replication.runner import record
 from replication.site.bands import Band
 from replication.site.tables import AsPrinted, Table, write_csv
 from replication.text import TEMPLATES, Format, markdown
 
-__all__ = ["AsPrinted", "Band", "Study", "Table"]
+__all__ = ["AsPrinted", "Band", "Headlines", "Study", "Table"]
 
-CLAIM_COLUMNS = [
-    "id",
-    "where",
-    "published",
-    "computed",
-    "exact",
-    "verdict",
-    "note",
-    "finding",
-    "kind",
-]
+Headlines = Mapping[str, Mapping[str, float]]  # by a plot's title, and then by a line's label
 
 
 class Study:
@@ -59,6 +49,7 @@ class Study:
         self._claims: dict[str, tuple[Claim, str]] = {}
         self._exhibit = ""
         self._numbers: dict[str, dict[str, figures.Series]] = {}
+        self._headlines: dict[str, Mapping[str, float]] = {}
         self._pool: Executor | None = None
         # Both would put text on the page that varies; a printed Estimate shows its warnings.
         os.environ["CVLIB_PROGRESS"] = "0"
@@ -167,6 +158,10 @@ class Study:
             for name, n in group.items()
         )
 
+    def headline(self, quantities: Headlines) -> None:
+        """Keep the results that a sweep plots against its parameters."""
+        self._headlines.update(quantities)
+
     def list_findings(self, *, counted: bool = True) -> None:
         """Show the findings on the paper, or those that count neither for nor against it.
 
@@ -204,6 +199,9 @@ class Study:
             self._folder.mkdir(parents=True, exist_ok=True)
             rows = pd.DataFrame([claim.row() for claim in claims], columns=CLAIM_COLUMNS)
             write_csv(rows, self._folder / "claims.csv")
+            lines = [(q, *pair) for q, series in self._headlines.items() for pair in series.items()]
+            headlines = pd.DataFrame(lines, columns=HEADLINE_COLUMNS)
+            write_csv(headlines, self._folder / "headlines.csv")
             record.write(self._numbers, self._folder / "numbers.csv")
             run = {
                 "format": 1,

@@ -81,7 +81,7 @@ def column_chance(values: ArrayLike, reruns: Sequence[ArrayLike]) -> float:
     """
     below, above = np.transpose(
         [
-            (np.sum(runs <= value) + 1, np.sum(runs >= value) + 1) / np.float64(len(runs) + 1)
+            (np.array([np.sum(runs <= value), np.sum(runs >= value)]) + 1) / (len(runs) + 1)
             for value, runs in zip(np.ravel(values), map(np.asarray, reruns), strict=True)
         ]
     )

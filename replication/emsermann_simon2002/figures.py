@@ -86,7 +86,7 @@ def shares(histories: Sequence[tuple[Case, float, pd.DataFrame]]) -> Picture:
         for index, (name, limit) in enumerate(
             zip(history.columns[1:], case.limit(epsilon), strict=True)
         ):
-            style = series_style(index) | {"color": _SIMULATIONS[name]}
+            style = series_style(index, color=_SIMULATIONS[name])
             axes.plot(history[name], label=name, markevery=20, **style)
             axes.axhline(limit, color=style["color"], linestyle=":", linewidth=1)
         axes.set(title=f"{case.name}, ε = {epsilon:g}", xlabel="segment")

@@ -22,7 +22,7 @@ from replication.emsermann_simon2002.experiments.many_models import BUDGET, RERU
 from replication.emsermann_simon2002.experiments.static import Searches, Speedup
 from replication.emsermann_simon2002.model import formulas
 from replication.emsermann_simon2002.verdicts.applications import SIGNIFICANT, at_twenty
-from replication.study import Table
+from replication.study import Headlines, Table
 from replication.text import Format, bounded
 
 
@@ -171,4 +171,18 @@ def quotes_on_applications(
         "pair_cost": pair,
         "together_speedup": float(np.median(mixed.speedups)),
         "alone_speedup": max(row.speedup for row in mixed.alone),
+    }
+
+
+def headlines(runs: Sequence[FullRun]) -> Headlines:
+    groups = {
+        "the rod": ("rod",),
+        "the power system": ("EPNS", "LOLP"),
+        "the others": ("solute", "network"),
+    }
+    return {
+        f"Measured speedup over direct simulation: {title}": {
+            run.application: run.measured for run in runs if run.application.startswith(names)
+        }
+        for title, names in groups.items()
     }

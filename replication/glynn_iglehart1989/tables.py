@@ -22,7 +22,7 @@ from replication.glynn_iglehart1989.experiments.runs import (
     OwnRun,
 )
 from replication.glynn_iglehart1989.verdicts.expansion import share_left
-from replication.study import Table
+from replication.study import Headlines, Table
 from replication.text import bounded
 
 
@@ -141,4 +141,20 @@ def quotes_on_corrections(
         "thousand_bias": by_length[1000].from_bias,
         "own_length": own[-1].n,
         "own_loss": own[-1].loss[0],
+    }
+
+
+def headlines(queue: Curve, full: Sequence[Corrected], own: Sequence[OwnRun]) -> Headlines:
+    return {
+        "Limit of n³ × the degradation, on the queue": {
+            "as the paper gives it": queue.papers_constant,
+            "true": queue.constant,
+        },
+        f"Corrected over uncorrected MSE, {full[0].n} steps from a full queue": {
+            "as the paper gives it": full[0].papers / full[0].uncorrected,
+            "with the term K": full[0].with_K / full[0].uncorrected,
+        },
+        "The same ratio, in runs that estimate their own correction": {
+            f"{run.n:,} steps": run.loss[0] for run in own
+        },
     }

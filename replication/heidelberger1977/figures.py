@@ -155,7 +155,7 @@ def uniformised(methods: Sequence[Ratios]) -> Picture:
             values[:, -1].clip(_FLOOR),
             label=names[method],
             markevery=4,
-            **series_style(index) | {"color": [BLUE, ORANGE, GREEN][index]},
+            **series_style(index, color=[BLUE, ORANGE, GREEN][index]),
         )
     axes.set(
         xlabel="traffic intensity, ρ",

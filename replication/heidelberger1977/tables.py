@@ -15,7 +15,7 @@ from replication.heidelberger1977.experiments.simulations import (
     Starts,
 )
 from replication.heidelberger1977.model import CAPACITY
-from replication.study import AsPrinted, Table
+from replication.study import AsPrinted, Headlines, Table
 from replication.text import Format, bounded
 
 NAMES = {"multiple": "multiple estimates", "gauss_seidel": "Gauss-Seidel"}
@@ -173,3 +173,13 @@ def quotes_on_starts(starts: Sequence[Starts]) -> dict[str, float]:
 
 def quotes_on_work(gains: Sequence[Work]) -> dict[str, float]:
     return {"break_even": pd.DataFrame(gains).steps_to_break_even.max()}
+
+
+def headlines(measured: Simulation) -> Headlines:
+    last = max((cell.rho, cell.k) for cell in measured.cells)
+    cells = {NAMES[cell.method]: cell for cell in measured.cells if (cell.rho, cell.k) == last}
+    title = "Share of the variance left at the highest ρ"
+    return {
+        f"{title}, calculated": {name: cell.exact for name, cell in cells.items()},
+        f"{title}, simulated": {name: cell.simulated for name, cell in cells.items()},
+    }

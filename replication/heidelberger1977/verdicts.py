@@ -111,7 +111,7 @@ def arithmetic(found: Sequence[Arithmetic]) -> list[Claim]:
     for centred, name in [(False, "raw"), (True, "centred")]:
         first, second = by_case["multiple", centred], by_case["gauss_seidel", centred]
         reached, spared = cells_within_reach(second), np.mean(worst_gaps(first) <= 1)
-        explains |= reached == second.exact.size and spared >= 1 - claims.LEVEL
+        explains |= bool(reached == second.exact.size and spared >= 1 - claims.LEVEL)
         sentences.append(
             f"With {name} moments, the rounding errors reach {reached} of Table 2's "
             f"{second.exact.size} cells, and leave Table 1 within one unit in {spared:.0%} of "
@@ -229,7 +229,7 @@ def best_states(homes: Sequence[Home], sweeps: str = "gauss_seidel") -> list[tup
     """For each ρ and k: the best return state, and whether it is in the more frequent half."""
     found = []
     for _, rows in pd.DataFrame(homes).groupby(["rho", "k"], sort=False):
-        best = homes[int(rows[sweeps].idxmin())]
+        best = homes[rows.index[int(rows[sweeps].argmin())]]
         found.append((best, bool(best.frequency >= rows.frequency.median() * (1 - TIE))))
     return found
 

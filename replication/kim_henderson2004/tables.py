@@ -15,7 +15,7 @@ from replication.kim_henderson2004.experiments.walks import COVERAGE_RUNS, Cover
 from replication.kim_henderson2004.model import Walk, costs
 from replication.kim_henderson2004.model.costs import METHODS
 from replication.kim_henderson2004.verdicts import cells, theory
-from replication.study import AsPrinted, Band, Table
+from replication.study import AsPrinted, Band, Headlines, Table
 from replication.text import Format, bounded
 
 _TINY = bounded(".1e", floor=1e-18)
@@ -221,4 +221,13 @@ def quotes_on_long_runs(ratios: np.ndarray, run: Longest) -> dict[str, float]:
         "medium_ratio": other / saa,
         "longest_length": LONGEST,
         "longest_ratio": run.sa / run.saa,
+    }
+
+
+def headlines(first: Sequence[Row], second: Sequence[Row]) -> Headlines:
+    return {
+        f"Median squared standard error, Example {row.walk.example}, highest start": {
+            method: float(np.median(row.squares[method])) for method in METHODS
+        }
+        for row in (first[-1], second[-1])
     }

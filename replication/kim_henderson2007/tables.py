@@ -27,7 +27,7 @@ from replication.kim_henderson2007.experiments.reruns import (
 from replication.kim_henderson2007.experiments.theory import SecondFamily, Text
 from replication.kim_henderson2007.verdicts import cells
 from replication.kim_henderson2007.verdicts.cells import QUANTITIES
-from replication.study import AsPrinted, Band, Table
+from replication.study import AsPrinted, Band, Headlines, Table
 from replication.text import Format
 
 RERUN_COLUMNS = ["median", "5%", "95%", "percentile"]  # in the order of a `Band`
@@ -126,7 +126,7 @@ def our_recipe(rows: Sequence[Ours]) -> Table:
         f"The naive variance over the controlled one, in {OUR_RERUNS} reruns by least squares.",
         frame,
         {**dict.fromkeys(bands, ".0e"), "beats_published": ".0%"},
-        tolerances={"beats_published": share_range(wins, OUR_RERUNS)},
+        tolerances={"beats_published": share_range(np.array(wins), OUR_RERUNS)},
         bands=bands,
     )
 
@@ -214,3 +214,17 @@ def quotes_on_text(family: SecondFamily) -> dict[str, float]:
 def quotes_on_open_questions(found: Sequence[Intervals], best: Pilots) -> dict[str, float]:
     cycles, batches = (row.true_gain for row in found)
     return {"pilot_power": best.power, "cycles_gain": cycles, "batches_gain": batches}
+
+
+def headlines(first: Sequence[Row], second: Sequence[Row]) -> Headlines:
+    by_cost = {f"f(x) = {rows[0].problem.cost}": rows for rows in (first, second)}
+    return {
+        "Naive over adaptive variance: median of all the reruns": {
+            name: pd.concat([row.reruns("ratio") for row in rows]).median()
+            for name, rows in by_cost.items()
+        },
+        "Share of the reruns that beat the naive estimator": {
+            name: float(np.concatenate([row.wins for row in rows]).mean())
+            for name, rows in by_cost.items()
+        },
+    }

@@ -24,8 +24,11 @@ class Output:
         self._work = self.root / ".cv-replicate"
 
     @contextmanager
-    def claimed(self, papers: Sequence[str]) -> Iterator[None]:
-        """Hold the folder for one run, after undoing whatever a killed run left half done."""
+    def claimed(self, papers: Sequence[str], beside_index: Sequence[str] = ()) -> Iterator[None]:
+        """Hold the folder for one run, after undoing whatever a killed run left half done.
+
+        The files `beside_index` count as ours only if an index.html of ours is there.
+        """
         try:
             self._work.mkdir(parents=True, exist_ok=True)
             lock = FileLock(self._work / "lock").acquire(timeout=0)
@@ -37,6 +40,9 @@ class Output:
             (self._work / ".gitignore").write_text("*\n")
             self._recover()
             self._refuse_foreign(self.root / "index.html")
+            for name in () if (self.root / "index.html").exists() else beside_index:
+                if os.path.lexists(self.root / name):
+                    raise _in_the_way(self.root / name)
             for paper in papers:
                 self._refuse_collisions(paper, ["run.json", "claims.csv", "notebook.ipynb"])
             try:
@@ -70,10 +76,11 @@ class Output:
         staged.rename(target)
         self.failed_notebook(paper).unlink(missing_ok=True)
 
-    def write_index(self, page: str) -> None:
-        draft = self._work / "index.html"
-        draft.write_text(page, "utf-8")
-        draft.replace(self.root / "index.html")
+    def write(self, name: str, text: str) -> None:
+        """A file at the top of the folder, replaced in one step."""
+        draft = self._work / name
+        draft.write_text(text, "utf-8", newline="")
+        draft.replace(self.root / name)
 
     def _recover(self) -> None:
         for previous in self._work.glob("*.previous"):

@@ -44,7 +44,7 @@ class Band(NamedTuple):
 
         ranks = zip(rows, np.broadcast_to(printed, len(rows)), strict=True)
         found = np.array([_percentile(runs, value) for runs, value in ranks])
-        return cls(*map(quantile, (0.5, 0.05, 0.95)), series(found[:, 0], found[:, 1:]))
+        return cls(quantile(0.5), quantile(0.05), quantile(0.95), series(found[:, 0], found[:, 1:]))
 
     @classmethod
     def joined(cls, columns: Sequence["Band"]) -> Self:
@@ -56,7 +56,7 @@ class Band(NamedTuple):
                 [p.values, *(blank if end is None else end for end in p.tolerance[2:])]
                 for p in parts
             ]
-            values, low, high = np.transpose(layers, (1, 2, 0)).reshape(3, -1)
+            values, low, high = np.array(layers).transpose(1, 2, 0).reshape(3, -1)
             return Series(values, Tolerance(low=low, high=high))
 
         return cls(*map(join, zip(*columns, strict=True)))

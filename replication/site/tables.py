@@ -93,14 +93,14 @@ class Table:
     def cells(self) -> list[list[Cell]]:
         """The rows as readers see them."""
         shown, recorded = self.frame if self.shown is None else self.shown, self.series()
-        columns = []
+        columns, frame = [], self.frame
         for (name, values), (_, texts) in zip(shown.items(), self.rounded().items(), strict=True):
             form = self.formats.get(name := str(name))
             if name in self.bands:
                 columns.append(_banded(self.bands[name], form))
                 continue
             # A column may be shown under another name, or as words that the record does not hold.
-            stored = (str(n) for n in (name, *self.frame) if values.equals(self.frame.get(n)))
+            stored = (str(n) for n in (name, *frame) if n in frame and values.equals(frame[n]))
             source = next(stored, None)
             held = recorded[source].held() if source else np.zeros(len(texts), dtype=bool)
             columns.append([Cell(Number(*pair)) for pair in zip(texts, held, strict=True)])
@@ -113,11 +113,11 @@ class Table:
         if self.printed:
             header, long = list(self.printed.header), self.printed.long.name
             rows, key = self.printed.beside(rows), self.printed.key()
-        lines = [header, *([str(cell) for cell in row] for row in rows)]
+        lines = [" | ".join(header), *(" | ".join(map(str, row)) for row in rows)]
         page = TEMPLATES.get_template("table.html").render(
             caption=self.caption, header=header, rows=rows, key=key, long=long, banded=self.bands
         )
-        return {"text/html": page, "text/plain": "\n".join([self.caption, *map(" | ".join, lines)])}
+        return {"text/html": page, "text/plain": "\n".join([self.caption, *lines])}
 
     def save(self, folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)

@@ -3,6 +3,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import time
 
 import nbformat
 import pytest
@@ -20,7 +21,7 @@ class Parameters(BaseParameters):
 """
 TOY_CELLS = [
     "slope = 2.0\n{own} = 0\nseed = 1\nworkers = 1",
-    """import os, signal, sys
+    """import os, signal, sys, time
 import pandas as pd
 from replication import claims, figures
 from replication.study import Study, Table
@@ -36,7 +37,8 @@ axes.plot([0, 1], [0, p.slope], label="line")
 axes.plot([0, 1], [1, 1], label="level")
 study.figure("line", figure, "A line")
 subject = claims.Subject("slope", "Table 1", "The slope.")
-study.judge([claims.printed_number(subject, "2.0", p.slope)])""",
+study.judge([claims.printed_number(subject, "2.0", p.slope)])
+study.headline({{"Rise <over> $run$": {{"line": p.slope, "draw": frame.draw[0]}}}})""",
     """if p.{own} == 1:
     1 / 0
 if p.{own} == 2:
@@ -45,9 +47,20 @@ if p.{own} == 3:
     sys.exit(0)
 if p.{own} == 4:
     open("asleep", "w").write(str(os.getpid()))
-    signal.pause()""",
+    while not os.path.exists("wake"):
+        time.sleep(0.1)""",
     "study.finish()",
 ]
+
+
+def contents(folder):
+    return {str(p.relative_to(folder)): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
+
+
+def wait_until(condition):
+    """With no deadline, so that a busy machine only takes longer."""
+    while not condition():
+        time.sleep(0.1)
 
 
 class Suite:

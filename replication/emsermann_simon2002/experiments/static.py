@@ -95,6 +95,7 @@ def best_linear(cases: Sequence[Case]) -> Linear:
     direct, p = grid[:, None, None, None], grid[:, None, None]
     found = []
     for case in cases:
+        assert case.r2  # a known mean needs no auxiliary simulation
         rho = np.sqrt(case.rho2)
         controlled = (1 - p) * np.linalg.inv([[1, rho], [rho, 1]]) + p * np.diag([0, 1]) / case.r2
         total = direct * np.diag([1, 0]) / case.direct_cost + (1 - direct) * controlled

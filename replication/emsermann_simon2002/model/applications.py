@@ -92,7 +92,8 @@ def remembered(rating: float) -> Function:
 
     Where costs are declared this changes no result, and most draws repeat an earlier pattern.
     """
-    program, known = power.PowerSystem(rating).program, {}
+    program = power.PowerSystem(rating).program
+    known: dict[bytes, float] = {}
 
     def shed(draws: np.ndarray) -> np.ndarray:
         keys = [row.tobytes() for row in draws]

@@ -1,7 +1,6 @@
 import json
 import re
 import signal
-import time
 from pathlib import Path
 
 import nbformat
@@ -10,19 +9,9 @@ import pytest
 from replication.papers import read_rows
 from replication.parameters import Refusal
 from replication.runner.output import Output
-from tests.replication.conftest import TOY_CELLS
+from tests.replication.conftest import TOY_CELLS, contents, wait_until
 
 pytestmark = pytest.mark.slow
-
-
-def contents(folder):
-    return {str(p.relative_to(folder)): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
-
-
-def wait_until(condition):
-    """With no deadline, so that a busy machine only takes longer."""
-    while not condition():
-        time.sleep(0.1)
 
 
 def test_a_run_writes_the_documented_files(first_run):
