@@ -1,5 +1,6 @@
 """Jobs on a Dask cluster. Each one's output comes back as an archive, so no disk is shared."""
 
+import asyncio
 import io
 import sys
 import tempfile
@@ -31,16 +32,26 @@ def connected(address: str) -> Iterator[Any]:
     if not address.strip():
         raise Refusal("--dask needs a scheduler's address, such as tcp://127.0.0.1:8786.")
     try:
-        client = Client(address.strip(), timeout=_PATIENCE, set_as_default=False)
+        asyncio.run(asyncio.wait_for(_greet(address.strip()), _PATIENCE))
+        client = Client(address.strip(), set_as_default=False)
     except Exception as error:  # a bad address, a closed port and another service all differ
         raise Refusal(
-            f"no Dask scheduler answered at {address!r} ({error or type(error).__name__}). "
+            f"no Dask scheduler answered at {address!r} ({str(error) or 'timed out'}). "
             "Check the address, and that the scheduler is running."
         ) from None
     with client:
         if not client.nthreads():
             print(f"The cluster at {address} has no workers yet. Waiting for one.", file=sys.stderr)
         yield client
+
+
+async def _greet(address: str) -> None:
+    """A `Client` would wait for ever on a port that accepts a connection and then says nothing."""
+    from distributed import Security, rpc
+
+    async with rpc(address, connection_args=Security().get_connection_args("client")) as peer:
+        if (kind := (await peer.identity())["type"]) != "Scheduler":
+            raise ValueError(f"it is a {kind}")
 
 
 class RemoteRun:

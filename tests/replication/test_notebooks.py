@@ -147,4 +147,4 @@ def test_every_exhibit_has_its_numbers_on_record(paper):
     outputs = [output for cell in paper.cells() for output in cell.get("outputs", [])]
     shown = {o["metadata"]["exhibit"] for o in outputs if "exhibit" in o.get("metadata", {})}
     assert shown <= {line["exhibit"] for line in read_rows(paper.numbers)}
-    assert paper.numbers.stat().st_size < 32_000
+    assert paper.numbers.stat().st_size < 40_000

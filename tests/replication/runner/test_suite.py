@@ -1,5 +1,6 @@
 import json
 import re
+import shutil
 import signal
 from pathlib import Path
 
@@ -141,6 +142,7 @@ def test_nbval_catches_each_kind_of_change_and_names_it(suite, first_run, tmp_pa
         "dropped": ('axes.plot([0, 1], [1, 1], label="level")', "", "level: y': is recorded, and"),
         "verdict": ('"2.0", p.slope', '"2.2", p.slope', "slope is differs, recorded as reproduced"),
     }
+    shutil.copy(suite.root / "notebooks/conftest.py", tmp_path)
     for name, (old, new, _) in changes.items():
         notebook = nbformat.read(first_run[0] / "alpha/notebook.ipynb", as_version=4)
         for cell in notebook.cells:
