@@ -309,7 +309,8 @@ def spreads(
 def mark_printed(
     axes: Axes, places: ArrayLike, printed: ArrayLike, label: str = "published"
 ) -> None:
-    """A ring for each printed value."""
+    """A ring for each printed value. With other parameters there may be none to name."""
+    label = label if np.isfinite(np.asarray(printed, dtype=float)).any() else ""
     axes.plot(places, printed, "o", ms=8, mfc="none", mew=0.9, color=BLACK, label=label)
 
 

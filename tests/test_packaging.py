@@ -99,6 +99,7 @@ def test_every_public_name_has_an_example():
     ] == []
 
 
+@pytest.mark.slow
 def test_data_in_hand_load_no_compiler_solver_or_plotting():
     script = """
 import sys, numpy, cvlib

@@ -154,7 +154,7 @@ def headlines(queue: Curve, full: Sequence[Corrected], own: Sequence[OwnRun]) ->
             "as the paper gives it": full[0].papers / full[0].uncorrected,
             "with the term K": full[0].with_K / full[0].uncorrected,
         },
-        "The same ratio, in runs that estimate their own correction": {
+        "Corrected over uncorrected MSE, each run estimating its bias": {
             f"{run.n:,} steps": run.loss[0] for run in own
         },
     }

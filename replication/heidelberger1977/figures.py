@@ -58,7 +58,7 @@ def ratios(first: Ratios, second: Ratios) -> Picture:
 
 def overview(axes: Axes, frame: pd.DataFrame) -> None:
     _beside_printed(axes, frame)
-    axes.set(title="Table 1: computed (lines) and published", ylabel="variance left, R²")
+    axes.set(title="Table 1, as we calculate it", ylabel="variance left, R²")
     axes.legend(loc="lower left", ncols=2, fontsize=8)
     axes.set_ylim(bottom=axes.get_ylim()[0] / 2)
 

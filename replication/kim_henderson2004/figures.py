@@ -68,7 +68,7 @@ def reruns(first: Sequence[Row], second: Sequence[Row]) -> Picture:
         )
         axes.set_ylabel("squared standard error")
     caption = (
-        "The printed cells (rings) among our reruns. Each bar runs from the 5% to the 95% point of "
+        "Our reruns; a ring marks a printed value. Each bar runs from the 5% to the 95% point of "
         "the reruns, and a tick marks their median."
     )
     return Picture("reruns", with_legend(figure), caption)

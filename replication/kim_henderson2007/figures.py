@@ -77,7 +77,7 @@ def variances(first: Sequence[Row], second: Sequence[Row]) -> Picture:
         plain = [row.problem.plain_variance for row in rows]
         axes.plot(plain, color=GREY, marker="s", label="naive, exact")
         axes.set_ylabel("adaptive variance, σ² ACV")
-    caption = "The printed adaptive variances (rings) among our reruns. A tick marks the median."
+    caption = "Our reruns' adaptive variances. A tick marks the median, and a ring a printed value."
     return Picture("variances", with_legend(figure), caption)
 
 
@@ -129,7 +129,7 @@ def overview(axes: Axes, *frames: pd.DataFrame) -> None:
         )
         mark_printed(axes, places, rows.published, "published" * (shift > 0))
     axes.set_xticks(np.arange(len(rows)), [f"{phi:g}" for phi in rows["φ"]])
-    axes.set(title="Printed variances among the reruns, 5% to 95%", xlabel="φ", yscale="log")
+    axes.set(title="The reruns' variances, from 5% to 95%", xlabel="φ", yscale="log")
     axes.set_ylabel("adaptive variance, σ² ACV")
     axes.legend(loc="upper left")
 

@@ -64,7 +64,7 @@ def _section(paper: Paper, results: Sequence[Result]) -> dict[str, Any]:
         for finding in listed:
             _enter(findings, finding.id, finding.title, point, (finding.verdict, finding.kind))
             for c in finding.claims:
-                title = f"{c['where']}. {c['note'].partition('. ')[0].removesuffix('.')}."
+                title = f"{c['where']}. {c['note'].partition('. ')[0].removesuffix('.')}"
                 _enter(claims, c["id"], title, point, (c["verdict"], c["kind"]))
     first = results[0].point
     fixed = first.parameters.changes_from(paper.parameters({}))

@@ -18,6 +18,11 @@ class Plot(NamedTuple):
     # By the values of the other parameters, and then by series: the points (x, y).
     lines: Mapping[str, Mapping[str, list[tuple[float, float]]]]
 
+    @property
+    def flat(self) -> bool:
+        lines = (line for series in self.lines.values() for line in series.values())
+        return all(len({y for _, y in line}) == 1 for line in lines)
+
 
 def wanted(results: Sequence[Result]) -> list[Plot]:
     """For one paper. The seed gets plots of its own only if nothing else is swept."""
@@ -39,7 +44,9 @@ def wanted(results: Sequence[Result]) -> list[Plot]:
                         series[row["series"]].append((x[point], float(row["value"] or "nan")))
                 lines[others] = dict(series)
             plots.append(Plot(quantity, name, categories, lines))
-    return plots
+    # A quantity that one parameter leaves alone needs no plot against it, if it has another.
+    moving = {plot.quantity for plot in plots if not plot.flat}
+    return [plot for plot in plots if not plot.flat or plot.quantity not in moving]
 
 
 def _single(value: Any) -> Any:
@@ -59,11 +66,13 @@ def _figure(plot: Plot) -> Any:
     matplotlib.rcParams["text.parse_math"] = False
     labels = list(dict.fromkeys(label for series in plot.lines.values() for label in series))
     told_apart = 1 < len(plot.lines) <= len(_DASHES) and not plot.categories
+    for index, label in enumerate(labels):
+        axes.plot([], [], label=label, **series_style(index, linestyle=""))
     for index, (others, series) in enumerate(plot.lines.items()):
         dashes = "" if plot.categories else _DASHES[index * told_apart]
         for label, points in series.items():
             style = series_style(labels.index(label), linestyle=dashes)
-            axes.plot(*zip(*points, strict=True), label=label, **style)
+            axes.plot(*zip(*points, strict=True), **style)
         if told_apart:
             axes.plot([], [], color=BLACK, linestyle=dashes, label=others)
     x, y = zip(*(p for s in plot.lines.values() for line in s.values() for p in line), strict=True)

@@ -64,6 +64,7 @@ def test_dependence_is_noticed_and_a_remedy_named(rng, kind):
         cvlib.control_variates(*DEPENDENT[kind](rng))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rows", [40, 1000, 10_000])
 @pytest.mark.parametrize("kind", HEALTHY)
 def test_independent_rows_with_a_true_mean_draw_neither_warning(rng, kind, rows):
@@ -102,6 +103,7 @@ def test_runs_give_one_answer_in_any_interleaving(rng):
     assert mixed.standard_error == pytest.approx(in_turn.standard_error)
 
 
+@pytest.mark.slow
 def test_interleaved_runs_cover_once_they_are_labelled(rng):
     def run(rng):
         blocks = cvlib.Batches(runs=np.tile(np.arange(4), 3000))

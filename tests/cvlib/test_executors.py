@@ -16,7 +16,7 @@ from replication.emsermann_simon2002.model.applications import power_system
 from replication.heidelberger1977.model import queue
 from replication.kim_henderson2004.model import Walk
 
-pytestmark = pytest.mark.filterwarnings("ignore::cvlib.ReliabilityWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::cvlib.ReliabilityWarning")]
 POWER = power_system(0.6)[1].simulations(100, np.random.default_rng(1))
 
 

@@ -54,6 +54,7 @@ def chain(x_of, y_of, seed):
 each_estimator = pytest.mark.parametrize("estimator", [linear, batched, in_hand, dynamic, chain])
 
 
+@pytest.mark.slow
 @each_estimator
 @given(seed=seeds, a=scales, b=scales)
 def test_units_do_not_matter(estimator, seed, a, b):
@@ -63,6 +64,7 @@ def test_units_do_not_matter(estimator, seed, a, b):
     assert scaled.standard_error / abs(a) == pytest.approx(plain.standard_error, rel=1e-8)
 
 
+@pytest.mark.slow
 @each_estimator
 @given(seed=seeds)
 def test_a_shift_of_a_billion_costs_only_the_inputs_rounding(estimator, seed):
@@ -100,6 +102,7 @@ def test_a_simulated_mean_never_beats_a_known_one_nor_loses_to_none(r2, rho2):
     assert 0 <= split.fraction < 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", coverage.cases(), ids=lambda case: case.name)
 def test_a_short_run_seldom_misses_in_silence(case):
     runs = 60

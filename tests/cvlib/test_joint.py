@@ -46,6 +46,7 @@ def test_a_ratio_has_the_error_of_the_delta_method(data, scale):
     assert ratio.standard_error**2 == pytest.approx(gradient @ joint.covariance @ gradient, 1e-5, 0)
 
 
+@pytest.mark.slow
 def test_a_ratio_with_controls_covers():
     estimates = cvlib.rerun(lambda rng: studies.ratio(200, rng), 400, rng=1, warn=False)
     assert_covers(estimates, (3 + 4 * 2**0.5) / 4.2)
@@ -84,6 +85,7 @@ def test_an_effect_is_that_of_least_squares_with_robust_errors(rng):
     assert effect.plain_value == pytest.approx(after[treated].mean() - after[~treated].mean())
 
 
+@pytest.mark.slow
 def test_an_effect_that_varies_with_the_covariate_covers():
     assert_covers(cvlib.rerun(lambda rng: studies.experiment(500, rng), 400, rng=1, warn=False), 1)
 

@@ -40,6 +40,7 @@ def polars(frame):
 columns = st.sampled_from([pd.DataFrame.copy, through_csv, xr.DataArray, polars, dict])
 
 
+@pytest.mark.slow
 @given(seeds, names, orders, orders, frames, vectors)
 def test_a_chain_and_its_cost_match_the_plain_solve(seed, names, across, down, frame, vector):
     P, f = oracles.random_chain(4, seed), np.random.default_rng(seed).random(4)

@@ -25,6 +25,7 @@ def estimate(rng):
     return cvlib.control_variates(data.sum(axis=1), data[:, 1:], 0, blocks=cvlib.Batches())
 
 
+@pytest.mark.slow
 def test_both_errors_match_the_closed_form_and_nothing_warns():
     estimates = cvlib.rerun(estimate, 150, rng=1, warn=False)
     assert_covers(estimates, 0)

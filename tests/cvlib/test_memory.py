@@ -21,6 +21,7 @@ def peak(work):
         tracemalloc.stop()
 
 
+@pytest.mark.slow
 def test_paths_to_absorption_are_not_held_as_paths_times_states():
     states, paths = 4000, 8000
     P = sparse.diags_array([[1] + [0.2] * states, [0.8] * states], offsets=[0, -1])

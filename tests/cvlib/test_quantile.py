@@ -31,12 +31,14 @@ def test_durations_weight_the_rows(rng):
     assert cvlib.quantile(x, 0.3, durations=held).value == expected
 
 
+@pytest.mark.slow
 def test_independent_rows_cover_and_the_controls_gain():
     estimates = cvlib.rerun(lambda rng: studies.percentile(0.95, 2000, rng), 400, rng=1, warn=False)
     assert_covers(estimates, np.exp(stats.norm.ppf(0.95)))
     assert np.var([e.value for e in estimates]) < np.var([e.plain_value for e in estimates])
 
 
+@pytest.mark.slow
 def test_the_waits_of_one_queue_cover():
     estimates = cvlib.rerun(lambda r: studies.queue_percentile(30_000, r), 150, rng=1, warn=False)
     assert_covers(estimates, studies.wait_quantile(0.9))

@@ -16,6 +16,7 @@ def four_chains(shift, rng):
     return cvlib.control_variates(draws.T.ravel(), blocks=cvlib.Batches(runs=runs))
 
 
+@pytest.mark.slow
 def test_a_chain_that_sits_apart_is_named_and_agreeing_chains_are_quiet():
     apart, together = (
         cvlib.rerun(lambda rng, s=s: four_chains(s, rng), 100, rng=1, warn=False) for s in (0.6, 0)
@@ -40,6 +41,7 @@ def test_a_start_far_from_steady_state_warns_and_the_automatic_warm_up_mends_it(
     assert f"{mended.warmup:,} rows dropped" in repr(mended)
 
 
+@pytest.mark.slow
 def test_the_automatic_warm_up_does_not_bias_a_skewed_run_that_needs_none():
     def change(rng):
         waits, _ = studies.waits((5000,), rng)

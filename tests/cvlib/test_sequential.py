@@ -44,6 +44,7 @@ def test_it_is_least_squares_on_all_its_draws_whatever_the_order_of_the_controls
     assert estimate.coefficients[["a", "b"]].tolist() == pytest.approx(slopes)
 
 
+@pytest.mark.slow
 def test_it_waits_for_a_rare_event_however_wide_the_goal():
     estimates = cvlib.rerun(lambda rng: studies.stopped_rare(10, rng), 100, rng=1)
     assert min(e.value * e.observations for e in estimates) >= 8
@@ -84,6 +85,7 @@ def test_a_failing_call_loses_no_finished_work(fault):
     )
 
 
+@pytest.mark.slow
 def test_memory_is_flat():
     tracemalloc.start()
     estimate = cvlib.run_until(exponential, 0.5, half_width=4e-5, rng=1)

@@ -39,6 +39,7 @@ def test_the_skewness_with_controls_is_that_of_the_brute_force_jackknife(rng):
     assert estimate.skewness == pytest.approx(np.sum(pulls**3) / np.sum(pulls**2) ** 1.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("run", "truth", "rows", "covers", "warns"),
     [

@@ -39,6 +39,7 @@ def test_a_nan_is_never_reproduced_or_consistent():
     assert claims.simulated(SUBJECT, 0, [0, np.nan], 1).verdict == "differs"
 
 
+@pytest.mark.slow
 def test_the_rerun_band_holds_a_true_result_99_times_in_100(rng):
     draws = rng.normal(20, size=(5000, 200))
     verdicts = [claims.rerun_number(SUBJECT, f"{row[0]:.9f}", row[1:]).verdict for row in draws]

@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 from concurrent.futures import Executor
 from functools import partial
-from typing import NamedTuple
+from math import comb
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from replication.glynn_iglehart1989.parameters import Parameters
 
 RUNS, PILOT_RERUNS = 100_000, 100
 OWN_LENGTHS, OWN_RERUNS = (300, 1000, 10_000), 200
-OWN_START = 5  # from an empty queue the correction is too small to test
+OWN_RARITY = 0.015  # the least share of time in the starting state: 15 cycles in 1,000 steps
 
 
 class Error(NamedTuple):
@@ -39,10 +40,23 @@ def monte_carlo(p: Parameters, rng: np.random.Generator) -> list[Error]:
         if n in (5, 20, 80):
             choice = model.choice(n)
             for name, coefficient in [("long-run", choice.asymptotic), ("best", choice.optimal)]:
-                squares = (sums @ np.append(1, -coefficient) / n) ** 2
-                error = squares.std(ddof=1) / np.sqrt(RUNS)
-                rows.append(Error(n, name, choice.mse(coefficient), squares.mean(), error))
+                weights = np.append(1, -coefficient) / n
+                spread = _spread_of_square(chain.transition_matrix, centred @ weights, n)[p.start]
+                simulated = np.mean((sums @ weights) ** 2)
+                rows.append(Error(n, name, choice.mse(coefficient), simulated, spread / RUNS**0.5))
     return rows
+
+
+def _spread_of_square(P: Any, g: np.ndarray, n: int) -> np.ndarray:
+    """From each state, the standard deviation of S², where S is the sum of g over n steps.
+
+    It is exact, because a sample's own misses the rare runs that can carry much of the MSE.
+    """
+    moments = [np.ones(len(g)), *np.zeros((4, len(g)))]
+    for _ in range(n):
+        rest = [P @ moment for moment in moments]
+        moments = [sum(comb(k, j) * g ** (k - j) * rest[j] for j in range(k + 1)) for k in range(5)]
+    return np.sqrt(np.clip(moments[4] - moments[2] ** 2, 0, None))
 
 
 class Correction(NamedTuple):
@@ -106,6 +120,7 @@ class OwnRun(NamedTuple):
     n: int
     uncorrected: np.ndarray
     corrected: np.ndarray
+    many_cycles: bool  # whether the runs return to their start often enough to count as long
 
     @property
     def loss(self) -> tuple[float, float]:
@@ -121,15 +136,22 @@ def own_corrections(
 ) -> list[OwnRun]:
     """The paper's proposal: λ* and the bias are both estimated from the run's own cycles."""
     study = partial(cvlib.rerun, runs=OWN_RERUNS, rng=rng, warn=False, executor=executor)
-    return [
-        OwnRun(n, *np.transpose(study(partial(_own_errors, p.rho, p.capacity, n))))
-        for n in OWN_LENGTHS
-    ]
+    # Near the steady state the correction is too small to test, so the start is a rare state.
+    shares = np.asarray(queue_chain(p.rho, p.capacity)[0].stationary_distribution()).round(12)
+    allowed = shares >= min(OWN_RARITY, shares.max())
+    start = int(np.argmin(np.where(allowed, shares, np.inf)))
+    found = []
+    for n in OWN_LENGTHS:
+        errors = np.array(study(partial(_own_errors, p.rho, p.capacity, start, n)))
+        found.append(OwnRun(n, errors[:, 0], errors[:, 1], shares[start] >= OWN_RARITY))
+    return found
 
 
-def _own_errors(rho: float, capacity: int, n: int, rng: np.random.Generator) -> list[float]:
+def _own_errors(
+    rho: float, capacity: int, start: int, n: int, rng: np.random.Generator
+) -> list[float]:
     chain, functions = queue_chain(rho, capacity)
-    path = chain.simulate(n, start=min(OWN_START, capacity), rng=rng)
+    path = chain.simulate(n, start=start, rng=rng)
     x, y = functions[path].mean(axis=0) - np.asarray(chain.stationary_distribution()) @ functions
     for choice in _estimated(rho, capacity, path, [n]):
         return [x - choice.asymptotic[0] * y, x - choice.bias_corrected[0] * y]

@@ -54,6 +54,7 @@ def test_the_pilot_matches_a_direct_minimisation(method, jacobian, rng):
     assert tuning.plain_variance == pytest.approx(x.var(ddof=1))
 
 
+@pytest.mark.slow
 @both
 def test_intervals_cover_and_the_variance_nears_the_least(estimator):
     def run(rng):
@@ -175,6 +176,7 @@ def test_a_search_that_fails_or_meets_nan_warns(rng):
         tune(x, z, lambda z, t: np.sqrt(t[0]) * z, 9.0)
 
 
+@pytest.mark.slow
 def test_skewed_output_draws_no_warning_once_theta_has_settled():
     def sample(n, rng):
         z = rng.standard_normal(n)

@@ -72,6 +72,7 @@ def test_a_minorant_above_the_density_is_refused(rng):
         split(path(100, rng), rng, excess=3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("blocks", [Cycles, Batches])
 def test_two_phases_cover_the_closed_form(blocks):
     def run(rng):

@@ -22,12 +22,14 @@ def load(rng):
     return LOAD
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cost", [lambda x: 3 ** -x[0], lambda x: 10 ** int(x[0] + 17)])
 def test_arithmetic_that_compilation_changes_is_refused(cost):
     with pytest.raises(ValueError, match="when numba compiles it"):
         cvlib.TransitionModel(queue, cost, 0).steady_state(1000, rng=1)
 
 
+@pytest.mark.slow
 def test_a_fractional_change_is_refused_in_any_state():
     def thirds(x):
         return np.array([[3.0], [-x[0] / 3]]), np.ones(2)
@@ -36,6 +38,7 @@ def test_a_fractional_change_is_refused_in_any_state():
         cvlib.TransitionModel(thirds, lambda x: x[0], 0).steady_state(1000, rng=1)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::cvlib.ReliabilityWarning")
 def test_a_changed_global_is_compiled_again(monkeypatch):
     model = cvlib.TransitionModel(queue, lambda x: x[0] > 0, 0, degree=0)

@@ -51,6 +51,7 @@ def test_transition_counts_pass_a_chi_square_test():
     assert stats.chisquare(counts[P > 0], expected[P > 0], ddof=5).pvalue > 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["multiple", "uniformized", "gauss_seidel", "jacobi"])
 @pytest.mark.parametrize("length", [{"steps": 300_000}, {"cycles": 15_000}])
 def test_steady_state_has_the_exact_mean_and_variance(method, length):

@@ -23,6 +23,7 @@ def test_the_monomials_reach_the_variance_that_a_plain_inverse_confirms():
     assert allocation.variance <= 1.01 * allocation.bound
 
 
+@pytest.mark.slow
 @given(seed=st.integers(0, 2**32), count=st.integers(2, 8))
 def test_it_is_unbiased_within_budget_and_within_a_percent_of_its_bound(seed, count):
     rng = np.random.default_rng(seed)

@@ -13,6 +13,7 @@ def uniform(n, rng):
     return rng.random(n)
 
 
+@pytest.mark.slow
 def test_the_whole_job_is_unbiased_covers_and_is_near_the_least_variance():
     estimates = cvlib.rerun(lambda rng: studies.monomials(1000, rng), 150, rng=1, warn=False)
     least = allocate(monomials(5)[:4, :4], studies.COSTS, 1000).bound
@@ -40,6 +41,7 @@ def test_the_table_counts_every_value_that_was_computed():
     assert_close_to(estimate, np.e - 1)
 
 
+@pytest.mark.slow
 def test_useless_models_leave_nearly_the_plain_average():
     models = [lambda z, j=j: z[:, j] for j in range(3)]
 

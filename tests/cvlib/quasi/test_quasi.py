@@ -55,6 +55,7 @@ def test_the_split_matches_the_power_analysis_of_ppi_py():
     assert split.speedup * 1000 / 1.01 == pytest.approx(3616, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_samples_in_hand_have_the_variance_of_the_closed_form():
     _, paired, auxiliary = normal(0.9)
     estimates = rerun(
@@ -82,6 +83,7 @@ def test_several_controls_are_matched_by_name(rng):
         quasi_control_variates(x, y, alone.a)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weighting", ["variance", "time"])
 @pytest.mark.parametrize("rho2", [0.95, 0.05])
 def test_dynamic_intervals_cover(rho2, weighting):
@@ -128,6 +130,7 @@ def test_direct_may_be_left_out_and_the_mean_may_be_known():
     assert_close_to(known, 5)
 
 
+@pytest.mark.slow
 def test_a_constant_control_and_a_rare_event_are_survived():
     def rare(n, rng, chance=1e-3):
         return rng.random(n) < chance

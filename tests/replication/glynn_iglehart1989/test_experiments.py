@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 
 from replication.glynn_iglehart1989 import model as models
-from replication.glynn_iglehart1989.experiments import limits
+from replication.glynn_iglehart1989.experiments import limits, runs
+from replication.glynn_iglehart1989.verdicts import exact
 from replication.glynn_iglehart1989.verdicts import expansion as rules
+from replication.papers import Paper
 
 # Short runs are tried on purpose, and their corrections overshoot.
 pytestmark = pytest.mark.filterwarnings("ignore::cvlib.ReliabilityWarning")
@@ -61,3 +63,13 @@ def test_the_example_in_the_erratum_is_what_the_library_gives(n):
     assert choice.optimal == pytest.approx([(3 * n - 1) / (9 * n - 4)])
     assert choice.degradation == pytest.approx(1 / (9 * n**2 * (9 * n - 4)), rel=1e-9, abs=0)
     assert (choice.constant, choice.bias_constant) == pytest.approx((1 / 81, 0))
+
+
+def test_the_standard_error_allows_for_runs_too_rare_to_be_seen(rng):
+    """From a full queue under heavy load, it takes a rare run to see an idle server."""
+    p = Paper("glynn_iglehart1989").parameters({"rho": 1.5, "start": 14})
+    (claim,) = exact.monte_carlo(runs.monte_carlo(p, rng))
+    assert claim.verdict == "consistent"
+    # A sum of n fair signs has E S² = n and E S⁴ = 3n² − 2n. Here the first sign is fixed.
+    spread = runs._spread_of_square(np.full((2, 2), 0.5), np.array([-1.0, 1.0]), 10)
+    assert spread**2 == pytest.approx([2 * 10**2 - 2 * 10] * 2)

@@ -19,6 +19,7 @@ def test_the_generated_pages_are_current():
     assert not stale, "Run `make refresh`, or `python -m replication.site.docs`."
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_an_example_runs_quietly_and_its_controls_help(name):
     printed = []

@@ -44,7 +44,7 @@ def test_a_plot_has_a_line_in_order_for_each_value_of_the_other_parameters():
     assert (plot.parameter, plot.categories) == ("capacity", [])
     assert plot.lines == {f"seed = {seed}": {"queue": [(5, 5), (9, 9)]} for seed in (1, 2)}
     (axes,) = plots.figures({"": plot})[""].axes
-    assert axes.lines[0].get_xydata().tolist() == [[5, 5], [9, 9]]
+    assert axes.lines[1].get_xydata().tolist() == [[5, 5], [9, 9]]
 
 
 def test_lists_of_values_are_plotted_by_name():
