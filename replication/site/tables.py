@@ -108,7 +108,7 @@ class Table:
 
     def bundle(self) -> dict[str, str]:
         """Every row, so that nbval or the record compares every number."""
-        rows, header = self.cells(), list(self.rounded())
+        rows, header = self.cells(), list(self.rounded().columns)
         key, long = [], ""
         if self.printed:
             header, long = list(self.printed.header), self.printed.long.name
