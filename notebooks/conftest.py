@@ -21,7 +21,7 @@ _RUN_TESTS = """
 import contextlib, io, os, pytest
 os.environ["PYTEST_DISABLE_PLUGIN_AUTOLOAD"] = "1"
 with contextlib.redirect_stdout(io.StringIO()) as report:
-    status = pytest.main(["-q", "-s", "-p", "no:cacheprovider", "-p", "no:faulthandler", {path!r}])
+    status = pytest.main(["-qs", "--color=no", "-pno:cacheprovider", "-pno:faulthandler", {path!r}])
 assert status == 0, report.getvalue()
 """
 

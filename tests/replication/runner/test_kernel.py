@@ -65,3 +65,19 @@ def test_with_no_short_folder_to_write_to_the_kernel_uses_ports(monkeypatch, tmp
     with kernel.private_folder() as folder:
         assert os.path.isdir(folder)
         assert not kernel.holds_sockets(folder)
+
+
+def test_a_papers_test_verdicts_sees_its_notebooks_results_and_can_fail(suite, first_run, tmp_path):
+    (tmp_path / "notebooks").mkdir()
+    shutil.copy(suite.root / "notebooks/conftest.py", tmp_path / "notebooks")
+    shutil.copy(first_run[0] / "alpha/notebook.ipynb", tmp_path / "notebooks/alpha.ipynb")
+    (tests := tmp_path / "tests/replication/alpha").mkdir(parents=True)
+    (tests / "test_verdicts.py").write_text(
+        "import IPython\n"
+        "def test_true(): assert IPython.get_ipython().user_ns['p'].slope == 2\n"
+        "def test_false(): assert IPython.get_ipython().user_ns['p'].slope == 3\n"
+    )
+    status, text = suite.python("-m", "pytest", "--nbval", "--nbval-current-env", cwd=tmp_path)
+    assert status == 1
+    assert "test_verdicts.py::test_false" in text
+    assert "1 failed, 1 passed" in text
