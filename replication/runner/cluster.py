@@ -2,6 +2,7 @@
 
 import asyncio
 import io
+import logging
 import sys
 import tempfile
 import threading
@@ -29,6 +30,8 @@ def connected(address: str) -> Iterator[Any]:
         raise Refusal(
             '--dask needs the dask extra. Install it in a clone with pip install ".[dask]".'
         ) from None
+    for name in ("distributed", "distributed.client"):  # each failed run says what these would log
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     if not address.strip():
         raise Refusal("--dask needs a scheduler's address, such as tcp://127.0.0.1:8786.")
     try:

@@ -74,7 +74,7 @@ def test_the_degradation_keeps_six_digits_against_mpmath(n):
 
 
 @pytest.mark.parametrize("n", [2, 50, 10**6])
-def test_the_pencil_example_matches_its_closed_form(n):
+def test_the_moving_average_matches_its_closed_form(n):
     choice = Constants([[2, 3], [3, 9]], [0, 0], [[0, -1], [-1, -4]]).at(n).controls()
     assert choice.degradation == pytest.approx(
         Fraction(1, 9 * n**2 * (9 * n - 4)), rel=1e-12, abs=0
