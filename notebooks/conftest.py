@@ -12,7 +12,7 @@ import pytest
 from nbval.plugin import IPyNbCell, IPyNbFile
 
 from replication.runner import kernel
-from replication.site.tables import HELD
+from replication.text import HELD
 
 _CLEANUP = ExitStack()
 _FOLDER = _CLEANUP.enter_context(kernel.private_folder())

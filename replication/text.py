@@ -10,6 +10,10 @@ import jinja2
 
 Format = str | Callable[[Any], str]
 
+# nbval skips what these match, and nothing else. Only `site.tables.Table` marks a number so, and
+# only if the record gives it a finite range. They stand here, where no matplotlib is imported.
+HELD = (r'<span class="held">[^<]*</span>', r"⟨[^⟩\n]*⟩")
+
 _TEX_SYMBOLS = {
     "ρ": r"\rho", "φ": r"\phi", "θ": r"\theta", "μ": r"\mu", "σ": r"\sigma", "λ": r"\lambda",
     "α": r"\alpha", "ε": r"\epsilon", "Δ": r"\Delta", "Σ": r"\Sigma", "×": r"\times", "±": r"\pm",

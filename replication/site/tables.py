@@ -18,10 +18,6 @@ _ASIDES = {
     Kind.OURS: ("‡", "depends on a setting of ours, so it is not counted"),
 }
 
-# nbval skips what these match, and nothing else. Only `Table` marks a number so, and only if
-# the record gives it a finite range.
-HELD = (r'<span class="held">[^<]*</span>', r"⟨[^⟩\n]*⟩")
-
 
 class Number(NamedTuple):
     """As shown. One that is `held` may differ between processors, within its recorded range."""

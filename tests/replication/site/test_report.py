@@ -8,8 +8,8 @@ from replication import claims
 from replication.figures import Tolerance
 from replication.site import report, sources
 from replication.site.bands import Band
-from replication.site.tables import HELD, AsPrinted, Table
-from replication.text import markdown
+from replication.site.tables import AsPrinted, Table
+from replication.text import HELD, markdown
 
 
 def test_output_of_format_1_opens_whole(tmp_path):
