@@ -14,16 +14,16 @@ with β from least squares on the blocks.
 
 from typing import TYPE_CHECKING
 
-from cvlib._blocks import Batches, Cycles, Groups
-from cvlib._estimate import Estimate, ReliabilityWarning
-from cvlib._joint import joint_estimates
+from cvlib._blocks.partitions import Batches, Cycles, Groups
+from cvlib._estimators.joint import joint_estimates
+from cvlib._estimators.linear import control_variates, multiple_estimates
+from cvlib._estimators.quantile import quantile
+from cvlib._estimators.sequential import run_until
+from cvlib._estimators.stein import stein_controls
+from cvlib._estimators.treatment import treatment_effect
+from cvlib._execution.parallel import rerun
+from cvlib._inference.estimate import Estimate, ReliabilityWarning
 from cvlib._lazy import on_first_use
-from cvlib._linear import control_variates, multiple_estimates
-from cvlib._parallel import rerun
-from cvlib._quantile import quantile
-from cvlib._sequential import run_until
-from cvlib._stein import stein_controls
-from cvlib._treatment import treatment_effect
 
 if TYPE_CHECKING:
     from cvlib import adaptive, markov, quasi, regeneration, small_sample

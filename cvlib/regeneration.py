@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cvlib._arguments import function, generator
-from cvlib._blocks import Cycles
-from cvlib._estimate import warn
-from cvlib._inputs import as_array, check_paired, read_column, read_table, read_vector
-from cvlib._types import Array, Columns, Seed
-from cvlib._variance_form import VarianceForm
+from cvlib._blocks.partitions import Cycles
+from cvlib._blocks.variance_form import VarianceForm
+from cvlib._inference.estimate import warn
+from cvlib._inputs.arguments import function, generator
+from cvlib._inputs.tables import as_array, check_paired, read_column, read_table, read_vector
+from cvlib._inputs.types import Array, Columns, Seed
 
 __all__ = ["split", "variance"]
 

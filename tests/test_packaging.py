@@ -59,8 +59,8 @@ def test_the_wheel_holds_every_file_and_runs_from_an_empty_folder(tmp_path):
 @pytest.mark.parametrize(
     ("module", "line"),
     [
-        ("cvlib/_sums.py", "import matplotlib"),
-        ("replication/text.py", "from cvlib._sums import BlockSums"),
+        ("cvlib/_blocks/sums.py", "import matplotlib"),
+        ("replication/text.py", "from cvlib._blocks.sums import BlockSums"),
         ("replication/kim_henderson2007/model.py", "from cvlib.markov import _alias"),
         ("replication/heidelberger1977/experiments/exact.py", "from replication import claims"),
         ("replication/glynn_iglehart1989/verdicts/exact.py", "import cvlib"),

@@ -6,13 +6,13 @@ from typing import Generic, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cvlib._arguments import function, generator, real_number, whole_number
-from cvlib._estimate import announced
-from cvlib._inputs import read_vector
-from cvlib._parallel import progress_bar
-from cvlib._regression import lengths, triangular
-from cvlib._sums import BlockSums, even_edges
-from cvlib._types import Array, Control, Seed
+from cvlib._blocks.regression import lengths, triangular
+from cvlib._blocks.sums import BlockSums, even_edges
+from cvlib._execution.parallel import progress_bar
+from cvlib._inference.estimate import announced
+from cvlib._inputs.arguments import function, generator, real_number, whole_number
+from cvlib._inputs.tables import read_vector
+from cvlib._inputs.types import Array, Control, Seed
 from cvlib.adaptive._family import Box, Data, Family, Sample, draw
 from cvlib.adaptive._scoring import TunedEstimate, block_rows, scored
 from cvlib.adaptive._settling import Slope, unsettled

@@ -10,10 +10,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.optimize import Bounds
 
-from cvlib._arguments import function
-from cvlib._inputs import as_array, read_vector
-from cvlib._labels import aligned, as_pandas, check_same_rows, index_of, own_labels
-from cvlib._types import EPSILON, Array, Control, Label, Simulation
+from cvlib._inputs.arguments import function
+from cvlib._inputs.labels import aligned, as_pandas, check_same_rows, index_of, own_labels
+from cvlib._inputs.tables import as_array, read_vector
+from cvlib._inputs.types import EPSILON, Array, Control, Label, Simulation
 from cvlib.adaptive._martingale import known_variance
 
 Data = TypeVar("Data")  # whatever a user's control needs of the replications

@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from cvlib._arguments import function, generator, whole_number
-from cvlib._inputs import read_vector
-from cvlib._labels import aligned, as_pandas, own_labels
-from cvlib._types import Array, Seed, StateFunction
+from cvlib._inputs.arguments import function, generator, whole_number
+from cvlib._inputs.labels import aligned, as_pandas, own_labels
+from cvlib._inputs.tables import read_vector
+from cvlib._inputs.types import Array, Seed, StateFunction
 from cvlib.markov._chain import MarkovChain, process_of
 from cvlib.markov._elimination import TooLarge
 from cvlib.markov._matrix import row_of_entries

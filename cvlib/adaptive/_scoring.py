@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from cvlib._estimate import Estimate
-from cvlib._inference import infer, parts
-from cvlib._sums import BlockSums
-from cvlib._types import Array
+from cvlib._blocks.sums import BlockSums
+from cvlib._inference.estimate import Estimate
+from cvlib._inference.infer import infer, parts
+from cvlib._inputs.types import Array
 from cvlib.adaptive._family import show
 
 _MOST_BLOCKS = 1 << 18  # past this, consecutive replications share a block

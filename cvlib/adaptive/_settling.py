@@ -11,8 +11,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from cvlib._regression import lengths, triangular
-from cvlib._types import Array
+from cvlib._blocks.regression import lengths, triangular
+from cvlib._inputs.types import Array
 
 _OF_THE_LAST, _OF_THE_RUN = 0.25, 0.1  # the shares of their variances that may go to waste
 _MARGIN = 3  # standard errors

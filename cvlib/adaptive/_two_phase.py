@@ -9,14 +9,22 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from cvlib._arguments import function, generator, whole_number
-from cvlib._blocks import Batches, Blocks, Cycles, Partition, count_cycles, cut, is_partition
-from cvlib._estimate import announced, warn
-from cvlib._labels import index_of
-from cvlib._parallel import check_executor, chunk_sizes, map_chunks, seeds
-from cvlib._sums import BlockSums
-from cvlib._types import Array, Control, Seed, Simulation
-from cvlib._variance_form import VarianceForm
+from cvlib._blocks.partitions import (
+    Batches,
+    Blocks,
+    Cycles,
+    Partition,
+    count_cycles,
+    cut,
+    is_partition,
+)
+from cvlib._blocks.sums import BlockSums
+from cvlib._blocks.variance_form import VarianceForm
+from cvlib._execution.parallel import check_executor, chunk_sizes, map_chunks, seeds
+from cvlib._inference.estimate import announced, warn
+from cvlib._inputs.arguments import function, generator, whole_number
+from cvlib._inputs.labels import index_of
+from cvlib._inputs.types import Array, Control, Seed, Simulation
 from cvlib.adaptive._family import Box, Data, Family, Sample, draw, read_target
 from cvlib.adaptive._scoring import TunedEstimate, block_rows, scored
 from cvlib.adaptive._search import Plan, Search

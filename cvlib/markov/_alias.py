@@ -10,7 +10,7 @@ import numpy as np
 from numba import uint64
 from scipy import sparse
 
-from cvlib._types import Array
+from cvlib._inputs.types import Array
 from cvlib.markov._jit import kernel
 
 Word = np.uint64

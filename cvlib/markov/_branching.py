@@ -13,9 +13,9 @@ from contextlib import closing
 import numpy as np
 from tqdm import tqdm
 
-from cvlib._parallel import ordered_map, progress_bar, seeds
-from cvlib._sums import even_edges
-from cvlib._types import Array, Seed
+from cvlib._blocks.sums import even_edges
+from cvlib._execution.parallel import ordered_map, progress_bar, seeds
+from cvlib._inputs.types import Array, Seed
 from cvlib.markov._meaning import State
 from cvlib.markov._walker import Walker
 

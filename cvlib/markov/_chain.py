@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from cvlib._arguments import generator, whole_number
-from cvlib._parallel import progress_bar
-from cvlib._types import Array, Labelled, Matrix, Seed, StateFunction, StateFunctions
+from cvlib._execution.parallel import progress_bar
+from cvlib._inputs.arguments import generator, whole_number
+from cvlib._inputs.types import Array, Labelled, Matrix, Seed, StateFunction, StateFunctions
 from cvlib.markov._exact import Analysis
 from cvlib.markov._matrix import read_rates, read_transitions
 from cvlib.markov._process import Process

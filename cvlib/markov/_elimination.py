@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from cvlib._types import Array
+from cvlib._inputs.types import Array
 from cvlib.markov._jit import kernel
 
 MOST_ENTRIES = 250_000_000  # 2 GB

@@ -5,10 +5,10 @@ import re
 import numpy as np
 import pandas as pd
 
-from cvlib._arguments import listing, shown
-from cvlib._inputs import DROP_ROWS, read_table
-from cvlib._labels import is_default, spelling
-from cvlib._types import Array
+from cvlib._inputs.arguments import listing, shown
+from cvlib._inputs.labels import is_default, spelling
+from cvlib._inputs.tables import DROP_ROWS, read_table
+from cvlib._inputs.types import Array
 from cvlib.markov._states import States
 
 _TOTAL = re.compile(r"all|sum|σ|(row |column |grand )?totals?", re.IGNORECASE)

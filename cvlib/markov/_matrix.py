@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from cvlib._inputs import as_array
-from cvlib._labels import as_pandas
-from cvlib._types import Array, Label, Matrix
+from cvlib._inputs.labels import as_pandas
+from cvlib._inputs.tables import as_array
+from cvlib._inputs.types import Array, Label, Matrix
 from cvlib.markov._frames import ends_in_totals, numbers, read_frame, require_square, totals
 from cvlib.markov._states import States
 

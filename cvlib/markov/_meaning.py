@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from cvlib._types import Array, Label
+from cvlib._inputs.types import Array, Label
 
 State = tuple[int, ...]
 

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from cvlib._types import Array
+from cvlib._inputs.types import Array
 from cvlib.markov._jit import kernel, summing_kernel
 
 _BLOCK = 256  # steps whose monomials are held at once

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from cvlib._arguments import one_of
-from cvlib._types import Array, StateFunction, StateFunctions
+from cvlib._inputs.arguments import one_of
+from cvlib._inputs.types import Array, StateFunction, StateFunctions
 from cvlib.markov._alias import AliasTable
 from cvlib.markov._exact import Analysis
 from cvlib.markov._states import States

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy.special import stdtrit
 
-from cvlib._estimate import Estimate
-from cvlib._types import Array
+from cvlib._inference.estimate import Estimate
+from cvlib._inputs.types import Array
 from cvlib.markov._alias import LONGEST_PATH
 from cvlib.markov._process import Process
 

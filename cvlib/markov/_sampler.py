@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cvlib._parallel import chunk_sizes, map_chunks, seeds
-from cvlib._types import Array, Seed
+from cvlib._execution.parallel import chunk_sizes, map_chunks, seeds
+from cvlib._inputs.types import Array, Seed
 from cvlib.markov._alias import LANES, NEVER, AliasTable, piece_sums, random_words
 
 _MOST_BLOCKS = 1 << 17  # past this, consecutive cycles share a block

@@ -13,9 +13,9 @@ from itertools import chain
 
 import numpy as np
 
-from cvlib._batching import FINE_BATCHES
-from cvlib._parallel import ordered_map, progress_bar, seeds
-from cvlib._types import Array, Seed
+from cvlib._blocks.batching import FINE_BATCHES
+from cvlib._execution.parallel import ordered_map, progress_bar, seeds
+from cvlib._inputs.types import Array, Seed
 from cvlib.markov._sampler import ChainSampler, Pieces
 
 

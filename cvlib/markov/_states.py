@@ -8,10 +8,10 @@ from numbers import Integral, Real
 import numpy as np
 import pandas as pd
 
-from cvlib._arguments import listing, shown
-from cvlib._inputs import read_table, read_vector
-from cvlib._labels import aligned, as_pandas, is_default, order_of, spelling
-from cvlib._types import Array, Label, Labelled, StateFunction, StateFunctions
+from cvlib._inputs.arguments import listing, shown
+from cvlib._inputs.labels import aligned, as_pandas, is_default, order_of, spelling
+from cvlib._inputs.tables import read_table, read_vector
+from cvlib._inputs.types import Array, Label, Labelled, StateFunction, StateFunctions
 
 
 @dataclass(frozen=True)

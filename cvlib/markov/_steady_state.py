@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from cvlib._arguments import whole_number
-from cvlib._blocks import Batches, cut, require_blocks
-from cvlib._estimate import Estimate, announced
-from cvlib._inference import infer
-from cvlib._parallel import check_executor
-from cvlib._sums import BlockSums
-from cvlib._types import Array, Seed, StateFunction
+from cvlib._blocks.partitions import Batches, cut, require_blocks
+from cvlib._blocks.sums import BlockSums
+from cvlib._execution.parallel import check_executor
+from cvlib._inference.estimate import Estimate, announced
+from cvlib._inference.infer import infer
+from cvlib._inputs.arguments import whole_number
+from cvlib._inputs.types import Array, Seed, StateFunction
 from cvlib.markov._chain import MarkovChain, process_of
 from cvlib.markov._controls import per_visit
 from cvlib.markov._reach import cycle_home, unseen_parts

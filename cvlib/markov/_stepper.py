@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
-from cvlib._types import Array
+from cvlib._inputs.types import Array
 from cvlib.markov._jit import kernel
 from cvlib.markov._monomials import Monomials
 

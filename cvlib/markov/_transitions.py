@@ -14,15 +14,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from cvlib._arguments import function, real_number, whole_number
-from cvlib._blocks import Batches, cut
-from cvlib._captured import captured
-from cvlib._estimate import Estimate, announced
-from cvlib._inference import infer
-from cvlib._inputs import read_table, read_vector
-from cvlib._parallel import check_executor
-from cvlib._sums import BlockSums
-from cvlib._types import Array, Moves, Seed
+from cvlib._blocks.partitions import Batches, cut
+from cvlib._blocks.sums import BlockSums
+from cvlib._execution.captured import captured
+from cvlib._execution.parallel import check_executor
+from cvlib._inference.estimate import Estimate, announced
+from cvlib._inference.infer import infer
+from cvlib._inputs.arguments import function, real_number, whole_number
+from cvlib._inputs.tables import read_table, read_vector
+from cvlib._inputs.types import Array, Moves, Seed
 from cvlib.markov._branching import branching_run
 from cvlib.markov._monomials import terms
 from cvlib.markov._stepper import FAULTS

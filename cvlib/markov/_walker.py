@@ -10,8 +10,8 @@ import numpy as np
 from numba.core.errors import NumbaError, UnsupportedBytecodeError
 from numpy.typing import ArrayLike
 
-from cvlib._estimate import warn
-from cvlib._types import Array, Moves
+from cvlib._inference.estimate import warn
+from cvlib._inputs.types import Array, Moves
 from cvlib.markov._meaning import Meaning, State
 from cvlib.markov._monomials import Monomials, add_controls
 from cvlib.markov._stepper import FAULTS, Stepper, Trail, build, compile_function

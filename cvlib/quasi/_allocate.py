@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from cvlib._arguments import real_number, shown
-from cvlib._estimate import warn
-from cvlib._inputs import read_table, read_vector
-from cvlib._labels import aligned, as_pandas, own_labels
-from cvlib._types import Array, ByLabel, Label, Matrix
+from cvlib._inference.estimate import warn
+from cvlib._inputs.arguments import real_number, shown
+from cvlib._inputs.labels import aligned, as_pandas, own_labels
+from cvlib._inputs.tables import read_table, read_vector
+from cvlib._inputs.types import Array, ByLabel, Label, Matrix
 from cvlib.quasi._design import Design, Group, all_groups, whole_draws
 
 MOST_MODELS = 10

@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from cvlib._dependence import dependence
-from cvlib._estimate import Estimate
-from cvlib._inference import NEVER_VARIED, infer, mismatch, welch
-from cvlib._tails import Shape
-from cvlib._trace import Trace
-from cvlib._types import EPSILON, Array
+from cvlib._diagnostics.tails import Shape
+from cvlib._inference.estimate import Estimate
+from cvlib._inference.infer import NEVER_VARIED, infer, mismatch, welch
+from cvlib._influence.trace import Trace
+from cvlib._inputs.types import EPSILON, Array
+from cvlib._numerics.dependence import dependence
 from cvlib.quasi._static import Split, unchecked_split
 from cvlib.quasi._tally import Tally
 

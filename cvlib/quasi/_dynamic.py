@@ -13,12 +13,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
-from cvlib._arguments import function, one_of, real_number, whole_number
-from cvlib._estimate import announced, keeping_partial
-from cvlib._inputs import read_vector
-from cvlib._labels import aligned, as_pandas, check_same_rows, index_of
-from cvlib._parallel import check_executor, ordered_map, progress_bar, seeds
-from cvlib._types import Array, Seed, Simulation
+from cvlib._execution.parallel import check_executor, ordered_map, progress_bar, seeds
+from cvlib._inference.estimate import announced, keeping_partial
+from cvlib._inputs.arguments import function, one_of, real_number, whole_number
+from cvlib._inputs.labels import aligned, as_pandas, check_same_rows, index_of
+from cvlib._inputs.tables import read_vector
+from cvlib._inputs.types import Array, Seed, Simulation
 from cvlib.quasi._allocate import MOST_DRAWS, check_draws
 from cvlib.quasi._clock import Clock, Stopped
 from cvlib.quasi._combine import NAMES, DynamicEstimate, Evidence, PublishedEvidence

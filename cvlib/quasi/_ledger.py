@@ -7,15 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from cvlib._arguments import listing
-from cvlib._dependence import dependence
-from cvlib._estimate import Estimate
-from cvlib._inference import NEVER_VARIED, lucky_fit, too_few, welch
-from cvlib._pile import Pile
-from cvlib._regression import least_squares, lengths
-from cvlib._tails import Shape, tail_doubts
-from cvlib._trace import Trace
-from cvlib._types import EPSILON, Array
+from cvlib._blocks.pile import Pile
+from cvlib._blocks.regression import least_squares, lengths
+from cvlib._diagnostics.tails import Shape, tail_doubts
+from cvlib._inference.estimate import Estimate
+from cvlib._inference.infer import NEVER_VARIED, lucky_fit, too_few, welch
+from cvlib._influence.trace import Trace
+from cvlib._inputs.arguments import listing
+from cvlib._inputs.types import EPSILON, Array
+from cvlib._numerics.dependence import dependence
 from cvlib.quasi._allocate import Models, dropping_notes
 from cvlib.quasi._clock import Clock
 from cvlib.quasi._design import Group, without

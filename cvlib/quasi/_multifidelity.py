@@ -14,13 +14,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
-from cvlib._arguments import function, real_number, shown, whole_number
-from cvlib._estimate import announced, keeping_partial
-from cvlib._inputs import read_vector
-from cvlib._labels import check_same_rows, index_of, own_labels
-from cvlib._parallel import check_executor, chunk_sizes, ordered_map, progress_bar, seeds
-from cvlib._tails import Shape, tail_doubts
-from cvlib._types import Array, ByLabel, Label, Seed, Simulation
+from cvlib._diagnostics.tails import Shape, tail_doubts
+from cvlib._execution.parallel import check_executor, chunk_sizes, ordered_map, progress_bar, seeds
+from cvlib._inference.estimate import announced, keeping_partial
+from cvlib._inputs.arguments import function, real_number, shown, whole_number
+from cvlib._inputs.labels import check_same_rows, index_of, own_labels
+from cvlib._inputs.tables import read_vector
+from cvlib._inputs.types import Array, ByLabel, Label, Seed, Simulation
 from cvlib.quasi._allocate import Models, announce, check_count, check_draws, read_costs
 from cvlib.quasi._clock import Clock
 from cvlib.quasi._design import Group

@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint
 
-from cvlib._inputs import read_vector
-from cvlib._labels import aligned, as_pandas, own_labels
-from cvlib._types import Array, Columns, Label, Matrix
+from cvlib._inputs.labels import aligned, as_pandas, own_labels
+from cvlib._inputs.tables import read_vector
+from cvlib._inputs.types import Array, Columns, Label, Matrix
 from cvlib.quasi._surrogates import DualBound, column_names, read_rows
 
 _LEAST, _MOST = 1e-4, 1e7  # sizes that HiGHS's tolerances suit

@@ -7,18 +7,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cvlib._arguments import listing
-from cvlib._blocks import cut
-from cvlib._dependence import dependence
-from cvlib._estimate import Estimate, announced
-from cvlib._inference import announce_dropped, infer, mismatch, welch
-from cvlib._inputs import Table, as_array, check_paired, read_column, read_table
-from cvlib._labels import check_same_rows, index_of, order_of, spelling
-from cvlib._regression import lengths
-from cvlib._sums import BlockSums
-from cvlib._tails import Shape
-from cvlib._trace import Trace
-from cvlib._types import Array, Columns
+from cvlib._blocks.partitions import cut
+from cvlib._blocks.regression import lengths
+from cvlib._blocks.sums import BlockSums
+from cvlib._diagnostics.tails import Shape
+from cvlib._inference.estimate import Estimate, announced
+from cvlib._inference.infer import announce_dropped, infer, mismatch, welch
+from cvlib._influence.trace import Trace
+from cvlib._inputs.arguments import listing
+from cvlib._inputs.labels import check_same_rows, index_of, order_of, spelling
+from cvlib._inputs.tables import Table, as_array, check_paired, read_column, read_table
+from cvlib._inputs.types import Array, Columns
+from cvlib._numerics.dependence import dependence
 
 
 class Split(NamedTuple):

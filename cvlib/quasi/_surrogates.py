@@ -10,9 +10,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
-from cvlib._inputs import read_table, read_vector
-from cvlib._labels import aligned, as_pandas, index_of, own_labels
-from cvlib._types import Array, Columns, Label
+from cvlib._inputs.labels import aligned, as_pandas, index_of, own_labels
+from cvlib._inputs.tables import read_table, read_vector
+from cvlib._inputs.types import Array, Columns, Label
 
 _CELLS = 1 << 18  # of a table of draws against points, held at one time
 

@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from cvlib._pile import Pile
-from cvlib._regression import lengths, triangular
-from cvlib._types import EPSILON, Array
+from cvlib._blocks.pile import Pile
+from cvlib._blocks.regression import lengths, triangular
+from cvlib._inputs.types import EPSILON, Array
 
 _HEAD = 2000
 

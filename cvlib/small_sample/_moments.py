@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from cvlib._arguments import whole_number
-from cvlib._estimate import warn
-from cvlib._inputs import read_table, read_vector
-from cvlib._labels import aligned, as_pandas, own_labels
-from cvlib._types import Array
+from cvlib._inference.estimate import warn
+from cvlib._inputs.arguments import whole_number
+from cvlib._inputs.labels import aligned, as_pandas, own_labels
+from cvlib._inputs.tables import read_table, read_vector
+from cvlib._inputs.types import Array
 
 LONGEST_RUN = 1e18
 _FAR_WORSE = 2

@@ -10,11 +10,11 @@ Each sum is its limit plus terms in powers of D = P − 1π, and those take log 
 
 import numpy as np
 
-from cvlib._arguments import whole_number
-from cvlib._blocks import Cycles, cycle_edges
-from cvlib._estimate import warn
-from cvlib._inputs import read_table
-from cvlib._types import Array, Columns, Start, StateFunctions
+from cvlib._blocks.partitions import Cycles, cycle_edges
+from cvlib._inference.estimate import warn
+from cvlib._inputs.arguments import whole_number
+from cvlib._inputs.tables import read_table
+from cvlib._inputs.types import Array, Columns, Start, StateFunctions
 from cvlib.markov._chain import MarkovChain, process_of
 from cvlib.small_sample._moments import LONGEST_RUN, Constants, Moments
 

@@ -7,8 +7,8 @@ import pytest
 from scipy import signal
 
 import cvlib
-from cvlib._inference import infer
-from cvlib._sums import BlockSums
+from cvlib._blocks.sums import BlockSums
+from cvlib._inference.infer import infer
 from tests.oracles import assert_covers, assert_mean, ordinary_least_squares
 
 ROWS, CONTROLS, PHI = 6000, 24, 0.9

@@ -10,7 +10,7 @@ from scipy import stats
 
 import cvlib
 from benchmarks.problems import LOGNORMAL, skewed
-from cvlib._pile import Pile
+from cvlib._blocks.pile import Pile
 from tests import oracles
 
 pytestmark = pytest.mark.filterwarnings("ignore::cvlib.ReliabilityWarning")

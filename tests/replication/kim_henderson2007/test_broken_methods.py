@@ -1,7 +1,7 @@
 import pytest
 
 from cvlib import adaptive, regeneration
-from cvlib._variance_form import VarianceForm
+from cvlib._blocks.variance_form import VarianceForm
 from cvlib.adaptive._search import Search
 from cvlib.adaptive._two_phase import Tuning
 from replication.kim_henderson2007.experiments import limits, theory

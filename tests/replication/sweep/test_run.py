@@ -95,7 +95,7 @@ for name in {}:
 """
     suite = Suite(tmp_path)
     shutil.copytree(PACKAGE.parent / "cvlib", tmp_path / "cvlib")
-    own = ["cvlib/_sums.py", "replication/study.py", "replication/alpha/paper.toml"]
+    own = ["cvlib/_blocks/sums.py", "replication/study.py", "replication/alpha/paper.toml"]
     names = [*own, "notebooks/alpha.ipynb", "replication/beta/paper.toml", "replication/.litter"]
     text = suite.python("-c", script.format(names), cwd=tmp_path)[1]
     assert text.split() == ["changed"] * 4 + ["same"] * 2

@@ -1,0 +1,1 @@
+"""Cut simulation output into nearly independent blocks, and regress on their sums."""

@@ -1,0 +1,1 @@
+"""The public estimators at the top level of the package."""

@@ -1,0 +1,1 @@
+"""Read and check what users pass: numbers, tables and their labels."""
