@@ -14,11 +14,11 @@ import pandas as pd
 from tqdm import tqdm
 
 import cvlib
-from benchmarks.problems import Case, Generator, methods, skewed, studies
+from benchmarks.problems import Case, Generator, methods, skewed, studies, troubles
 
 
 def cases() -> list[Case]:
-    return [*methods.cases(), *skewed.cases(), *studies.cases()]
+    return [*methods.cases(), *skewed.cases(), *studies.cases(), *troubles.cases()]
 
 
 def _outcome(case: Case, n: int, rng: Generator) -> tuple[bool, bool, float, int]:

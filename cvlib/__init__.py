@@ -22,8 +22,12 @@ from cvlib._estimators.sequential import run_until
 from cvlib._estimators.stein import stein_controls
 from cvlib._estimators.treatment import treatment_effect
 from cvlib._execution.parallel import rerun
-from cvlib._inference.estimate import Estimate, ReliabilityWarning
+from cvlib._inference.announce import ReliabilityWarning
+from cvlib._inference.estimate import Estimate
 from cvlib._lazy import on_first_use
+from cvlib._released import keep_importable
+
+keep_importable()
 
 if TYPE_CHECKING:
     from cvlib import adaptive, markov, quasi, regeneration, small_sample

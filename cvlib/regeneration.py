@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from cvlib._blocks.partitions import Cycles
 from cvlib._blocks.variance_form import VarianceForm
-from cvlib._inference.estimate import warn
+from cvlib._inference.announce import warn
 from cvlib._inputs.arguments import function, generator
 from cvlib._inputs.tables import as_array, check_paired, read_column, read_table, read_vector
 from cvlib._inputs.types import Array, Columns, Seed

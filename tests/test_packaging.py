@@ -60,6 +60,8 @@ def test_the_wheel_holds_every_file_and_runs_from_an_empty_folder(tmp_path):
     ("module", "line"),
     [
         ("cvlib/_blocks/sums.py", "import matplotlib"),
+        ("cvlib/_blocks/sums.py", "from cvlib._inference import infer"),
+        ("cvlib/_estimators/linear.py", "from cvlib._diagnostics import settling"),
         ("replication/text.py", "from cvlib._blocks.sums import BlockSums"),
         ("replication/kim_henderson2007/model.py", "from cvlib.markov import _alias"),
         ("replication/heidelberger1977/experiments/exact.py", "from replication import claims"),

@@ -1,41 +1,20 @@
 """The ways to join rows into (nearly) independent blocks."""
 
-from dataclasses import dataclass, field, replace
-from typing import NamedTuple, Protocol, TypeGuard, runtime_checkable
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from cvlib._blocks.batching import batch_edges
+from cvlib._blocks.layout import Layout, require_blocks
+from cvlib._blocks.runs import Runs
 from cvlib._blocks.sums import BlockSums
-from cvlib._blocks.warmup import Profile
-from cvlib._diagnostics.runs import disagreement
+from cvlib._blocks.warmup import rows_to_drop
 from cvlib._inputs.arguments import one_of, whole_number
 from cvlib._inputs.labels import as_pandas, check_same_rows, index_of, is_default
 from cvlib._inputs.tables import as_array, read_vector
 from cvlib._inputs.types import Array, Label
-
-
-class Layout(NamedTuple):
-    """Rows, taken in `order` if there is one, form a block between each edge and the next."""
-
-    edges: Array
-    order: Array | None = None
-    one_dependent: bool = False
-    doubts: tuple[str, ...] = ()
-    warmup: int = 0
-    crowded: bool = False
-
-
-@runtime_checkable
-class Partition(Protocol):
-    """A way to join rows into blocks: `Batches`, `Cycles` or `Groups`."""
-
-    def _layout(self, sums: BlockSums) -> Layout: ...
-
-
-Blocks = Partition | None
 
 
 @dataclass(frozen=True)
@@ -46,12 +25,13 @@ class Batches:
     ----------
     count
         How many batches. By default each spans 20 autocorrelation times, taking the longest among
-        the target, the controls and the controlled residual. That gives from 20 to about 200
-        batches. With four controls or more there are at least 16 for each column, and the variance
-        allows for their correlation.
+        the target, the controls and the controlled residual, or 20 times the memory of any slow
+        drift under the noise. That gives from 20 to about 200 batches. With four controls or more
+        there are at least 16 for each column, and the variance allows for their correlation.
     runs
         For several independent runs, a label for each row. The runs may be of any lengths and in
-        any interleaving, and no batch straddles two. Runs that disagree draw a warning.
+        any interleaving, and no batch straddles two. Runs that disagree, or that copy one
+        another, draw a warning.
     warmup
         The rows to drop from the start of each run, or "auto" to drop them until the runs' average
         has left its start behind and crossed its later mean, up to half. A run that has not
@@ -97,14 +77,14 @@ class Batches:
             object.__setattr__(self, "runs", _kept(self.runs))
             object.__setattr__(self, "_identity", object())
 
-    def _layout(self, sums: BlockSums) -> Layout:
-        require_blocks(sums, "rows")
+    def _layout(self, sums: BlockSums, targets: int) -> Layout:
+        require_blocks(sums, "rows", targets)
         runs = Layout(np.array([0, len(sums)]))
         if self.runs is not None:
             runs = _by_label(self.runs, "runs", sums)
         ordered, lengths = sums.in_order(runs.order), np.diff(runs.edges)
         if isinstance(self.warmup, str):
-            warmup = Profile(ordered, runs.edges).best_cut()
+            warmup = rows_to_drop(Runs.of(ordered, runs.edges))
         elif (warmup := self.warmup) >= lengths.min():
             raise ValueError(
                 f"warmup is {warmup:,} rows, but a run has only {lengths.min():,}. Shorten the "
@@ -116,15 +96,15 @@ class Batches:
             )
             order = kept if runs.order is None else runs.order[kept]
             runs = Layout(np.append(0, (lengths[lengths > warmup] - warmup).cumsum()), order)
-            require_blocks(ordered := ordered.in_order(kept), "rows after the warm-up")
+            require_blocks(ordered := ordered.in_order(kept), "rows after the warm-up", targets)
         if self.count is not None and self.count > len(ordered):
             raise ValueError(
                 f"blocks asks for {self.count:,} batches of only {len(ordered):,} rows. "
                 "Ask for fewer."
             )
-        edges, doubts, crowded = batch_edges(ordered, runs.edges, self.count)
-        doubts += Profile(ordered, runs.edges).doubts() or disagreement(ordered, runs.edges)
-        return Layout(edges, runs.order, doubts=doubts, warmup=warmup, crowded=crowded)
+        detail = Runs.of(ordered, runs.edges)
+        edges, correlated = batch_edges(detail, self.count, targets)
+        return Layout(edges, runs.order, warmup=warmup, correlated=correlated, runs=detail)
 
 
 @dataclass(frozen=True, eq=False)
@@ -201,7 +181,7 @@ class Cycles:
                 )
         return starts.astype(np.int64)
 
-    def _layout(self, sums: BlockSums) -> Layout:
+    def _layout(self, sums: BlockSums, targets: int) -> Layout:
         return Layout(cycle_edges(self, len(sums), sums.index), one_dependent=self.one_dependent)
 
 
@@ -236,7 +216,7 @@ class Groups:
     def __post_init__(self) -> None:
         object.__setattr__(self, "labels", _kept(self.labels))
 
-    def _layout(self, sums: BlockSums) -> Layout:
+    def _layout(self, sums: BlockSums, targets: int) -> Layout:
         return _by_label(self.labels, "labels", sums)
 
 
@@ -268,10 +248,6 @@ def _by_label(labels: Label, argument: str, sums: BlockSums) -> Layout:
     return Layout(np.append(0, np.bincount(codes).cumsum()), order)
 
 
-def is_partition(blocks: object) -> TypeGuard[Partition]:
-    return isinstance(blocks, Partition) and not isinstance(blocks, type)
-
-
 def count_cycles(cycles: Cycles, rows: int, index: pd.Index | None) -> int:
     return max(len(cycles._positions(rows, index)) - 1, 0)
 
@@ -283,40 +259,3 @@ def cycle_edges(cycles: Cycles, rows: int, index: pd.Index | None) -> Array:
             "2 are needed. Run longer, regenerate more often, or use Batches()."
         )
     return starts
-
-
-def layout_of(sums: BlockSums, blocks: Partition) -> Layout:
-    if not is_partition(blocks):
-        raise ValueError(
-            f"blocks must be None, Batches(), Cycles(starts) or Groups(labels), not {blocks!r}."
-        )
-    return blocks._layout(sums)
-
-
-def cut(sums: BlockSums, blocks: Blocks) -> BlockSums:
-    """Apply the user's choice of blocks; None takes each row as an independent replication."""
-    sums = joined(sums, None if blocks is None else layout_of(sums, blocks))
-    require_blocks(sums, "rows" if blocks is None else type(blocks).__name__.lower())
-    return sums
-
-
-def joined(sums: BlockSums, layout: Layout | None) -> BlockSums:
-    if layout is None:
-        return sums
-    return replace(
-        sums.in_order(layout.order).merged(layout.edges),
-        observations=int(layout.edges[-1]) if layout.warmup else sums.observations,
-        one_dependent=layout.one_dependent,
-        doubts=(*sums.doubts, *layout.doubts),
-        warmup=layout.warmup,
-        crowded=layout.crowded,
-    )
-
-
-def require_blocks(sums: BlockSums, kind: str) -> None:
-    controls = len(sums.columns) - 1
-    if len(sums) < controls + 2:
-        raise ValueError(
-            f"Too few {kind}: {len(sums)}, where a standard error with {controls} control(s) "
-            f"needs at least {controls + 2}. Simulate more, or use fewer controls."
-        )

@@ -43,7 +43,10 @@ class Pile:
         """If each column of the draws had its level taken off."""
         return BlockSums(list(self.sums.T[:-1]), levels, self.sums[:, -1], self.draws)
 
-    def pulls(self, weights: Array | list[float]) -> Array:
-        """What each block adds to the error in the mean of a weighted sum of the columns."""
+    def influence(self, weights: Array | list[float]) -> Array:
+        """Of each block, on the mean of a weighted sum of the columns."""
         totals, counts = self.sums[:, :-1] @ weights, self.sums[:, -1]
-        return (totals - counts * (totals.sum() / (self.draws or 1))) / (self.draws or 1)
+        if len(totals) < 2:
+            return np.zeros(len(totals))
+        others = self.draws * (1 - 1 / len(totals))  # the draws left without an average block
+        return (totals - counts * (totals.sum() / self.draws)) / others

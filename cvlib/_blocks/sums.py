@@ -2,14 +2,19 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import pandas as pd
 
 from cvlib._inputs.types import Array
+from cvlib._numerics.series import typical
 
-_CHUNK = 4096  # blocks at a time: a chunk stays in cache, and memory stays flat
+if TYPE_CHECKING:
+    from cvlib._blocks.runs import Runs
+
+# Blocks at a time, so that a chunk stays in cache and memory stays flat.
+_CHUNK, _NARROW_CHUNK, _NARROW = 4096, 16_384, 6
 
 
 @dataclass(frozen=True)
@@ -27,9 +32,9 @@ class BlockSums:
     raw: bool = False  # the columns are the caller's own, with the levels still in them
     magnitude: Array | float = 0.0  # of any larger numbers that the columns are differences of
     one_dependent: bool = False
-    doubts: tuple[str, ...] = ()
     warmup: int = 0  # rows dropped from the start of each run
-    crowded: bool = False  # many controls made the batches too short to be independent
+    correlated: bool = False  # many controls made the batches too short to be independent
+    runs: "Runs | None" = None  # the runs under these batches, in finer detail
     index: pd.Index | None = None  # the labels of the rows, while each is a block
 
     @classmethod
@@ -40,10 +45,9 @@ class BlockSums:
         durations: Array | None = None,
         index: pd.Index | None = None,
     ) -> Self:
-        """One block for each row of the target, which comes first, and the controls."""
+        """One block for each row. The targets come first, and then a control for each mean."""
         rows = len(columns[0])
-        start = columns[0][:: max(1, rows // 101)].astype(float)
-        levels = np.append(np.median(start) if rows else 0.0, means)
+        levels = np.array([*map(typical, columns[: len(columns) - len(means)]), *means])
         if durations is None:
             return cls(columns, levels, None, rows, raw=True, index=index)
         sums = [(c - level) * durations for c, level in zip(columns, levels, strict=True)]
@@ -59,21 +63,48 @@ class BlockSums:
     def __len__(self) -> int:
         return len(self.columns[0])
 
+    @property
+    def _offsets(self) -> Array:
+        """What is still to be taken from each column."""
+        return self.levels if self.raw else np.zeros(len(self.levels))
+
     def chunks(self) -> Iterator[Array]:
         """Arrays with a row for each column, then one for the duration. Valid until the next."""
-        chunk = np.empty((0, 0))
-        for start in range(0, len(self), _CHUNK):
-            part = slice(start, min(start + _CHUNK, len(self)))
+        chunk, size = np.empty((0, 0)), _NARROW_CHUNK if len(self.columns) <= _NARROW else _CHUNK
+        for start in range(0, len(self), size):
+            part = slice(start, min(start + size, len(self)))
             if chunk.shape[1] != part.stop - start:
                 chunk = np.empty((len(self.columns) + 1, part.stop - start))
-            for row, column, level in zip(chunk, self.columns, self.levels, strict=False):
-                np.subtract(column[part], level * self.raw, out=row, dtype=float)
+            for row, column, level in zip(chunk, self.columns, self._offsets, strict=False):
+                np.subtract(column[part], level, out=row, dtype=float)
             chunk[-1] = 1.0 if self.durations is None else self.durations[part]
             yield chunk
 
-    def target(self) -> Self:
-        """Without the controls."""
-        return replace(self, columns=self.columns[:1], levels=self.levels[:1], magnitude=0.0)
+    def select(self, chosen: Sequence[int]) -> Self:
+        """Only these columns, of which the first is the target."""
+        if list(chosen) == list(range(len(self.columns))):
+            return self
+        return replace(
+            self,
+            columns=[self.columns[j] for j in chosen],
+            levels=self.levels[list(chosen)],
+            magnitude=np.broadcast_to(self.magnitude, len(self.columns))[list(chosen)],
+            runs=self.runs and self.runs.map(lambda sums: sums.select(chosen)),
+        )
+
+    def combined(self, weights: Array) -> Self:
+        """With the first columns, one for each weight, summed into one target."""
+        count, detached = len(weights), self.detached()
+        target = weights @ np.array(detached.columns[:count])
+        # The sum inherits the rounding errors of its terms, however much they cancel.
+        size = np.abs(weights) @ np.abs(self.levels[:count])
+        return replace(
+            detached,
+            columns=[target, *detached.columns[count:]],
+            levels=np.append(0.0, self.levels[count:]),
+            magnitude=np.append(size, np.zeros(len(self.levels) - count)),
+            runs=self.runs and self.runs.map(lambda sums: sums.combined(weights)),
+        )
 
     def merged(self, edges: Array) -> Self:
         """Join the blocks between each edge and the next; drop those outside the edges."""
@@ -84,7 +115,7 @@ class BlockSums:
         def total(column: Array, level: float = 0.0) -> Array:
             return np.add.reduceat(np.subtract(column[kept], level, dtype=float), starts)
 
-        pairs = zip(self.columns, self.levels * self.raw, strict=True)
+        pairs = zip(self.columns, self._offsets, strict=True)
         return replace(
             self,
             columns=[total(column, level) for column, level in pairs],

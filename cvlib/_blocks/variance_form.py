@@ -10,7 +10,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from cvlib._blocks.partitions import Blocks, layout_of
+from cvlib._blocks.layout import Blocks, layout_of
 from cvlib._blocks.sums import BlockSums
 from cvlib._inputs.types import Array
 

@@ -15,14 +15,18 @@ _LUCK = 2e-3  # a match that is likelier than this is taken for chance
 def is_own_mean(column: Array, stated: float, durations: Array | None) -> bool:
     """Whether `stated` matches the sample's mean more closely than chance would have it."""
     head = column[:_HEAD].astype(float)
-    size = float(np.abs(head).max())
-    error = size * float(np.std(head / (size or 1.0))) / math.sqrt(len(column))
-    if not error:
+    size = float(max(head.max(), -head.min()))
+    scaled = (head - head[0]) / (size or 1.0)
+    spread = math.sqrt(max(scaled @ scaled / len(head) - (scaled.sum() / len(head)) ** 2, 0.0))
+    if not (error := size * spread / math.sqrt(len(column))):
         return False
-    means = [float(np.mean(column, dtype=float))]
+    means = [float(np.sum(head if len(head) == len(column) else column, dtype=float)) / len(column)]
     if durations is not None:
         means.append(float(np.average(column, weights=durations)))
     gap = min(abs(mean - stated) for mean in means)
+    # How far a match may be from exact and still be too close for chance.
+    if gap >= (window := _LUCK * error * math.sqrt(2 * math.pi)):
+        return False
     precision = np.finfo(column.dtype if column.dtype.kind == "f" else float).eps
     noise = 8 * float(precision) * max(abs(stated), error if precision > 1e-10 else size)
     last_digit = 10.0 ** int(Decimal(repr(float(stated))).normalize().as_tuple().exponent)
@@ -37,7 +41,7 @@ def is_own_mean(column: Array, stated: float, durations: Array | None) -> bool:
     if gap <= noise and not _is_round(stated, len(column)):
         spacing = 0.0
     reach = max(noise, spacing, last_digit if gap > noise else 0.0)
-    return reach / (error * math.sqrt(2 * math.pi)) < _LUCK
+    return reach < window
 
 
 def _is_round(value: float, rows: int) -> bool:

@@ -1,91 +1,66 @@
-"""Skewed and heavy-tailed output: how it bends an interval, and when no interval is safe.
+"""A sample that has seen too little of its own tail.
 
-To first order an estimate's error is a sum of independent *pulls* d, one for each block.
+If a few blocks hold most of the influence, then larger ones that did not come up may hold more.
+The measure is the effective sample size m = (Σ|d|)²/Σd² of the influence d. On normal data it is
+2/π of the blocks, and k equal rare events give 4k. A sample is doubted if m is small, and the
+influence is also skewed or uneven. The thresholds were set on the problems of `make coverage`.
 """
 
 import math
-from typing import NamedTuple, Self
+from collections.abc import Iterator
 
-import numpy as np
-from scipy.special import ndtri, stdtrit
+from cvlib._diagnostics.doubt import Cause, Doubt
+from cvlib._influence.errors import error_of, welch
+from cvlib._influence.influence import Influence
+from cvlib._influence.linearisation import Linearisation, Sample
 
-from cvlib._inputs.types import Array
-
-_LONGEST_STRETCH = 4.0
-_SHORTENING = 0.25  # in full, it would fail symmetric heavy tails, whose sample skew is luck
-
-_FEWEST_CARRIERS = 32  # what eight equal events give
-_FEWEST_PLAIN_CARRIERS = 20
-_ENOUGH_CARRIERS = 80
-_UNEVEN, _VERY_UNEVEN = 0.4, 0.25  # shares of the blocks; on normal data the share is 2/π
-_SKEWED = 1 / 3
-
-
-class Premature(str):
-    """A doubt that a longer run will clear."""
-
-    __slots__ = ()
+_SMALLEST_SIZE = 32  # what eight equal events give
+_SMALLEST_PLAIN_SIZE = 20  # of the target itself, whose tail a control may hide in the sample
+_SKEWED = 1 / 3  # the estimate's skewness, past which the stretched interval is not enough
+_UNEVEN = 0.4  # m over the blocks
+# Skewed influence must have an m of a quarter of the blocks, or of 80 if that is less.
+_SHARE_IF_SKEWED, _SIZE_IF_SKEWED = 0.25, 80
+_WEIGHTY = 0.25  # of the variance: one of several samples with less cannot spoil the interval
 
 
-class Shape(NamedTuple):
-    """Of some pulls: their `skewness` Σd³/(Σd²)^1.5, and their `carriers` (Σ|d|)²/Σd²."""
-
-    blocks: int
-    skewness: float
-    carriers: float
-
-    @classmethod
-    def of(cls, *pulls: Array) -> Self:
-        joined = np.concatenate(pulls)
-        return cls.of_sums(len(joined), power_sums(joined / (np.abs(joined).max() or 1.0)))
-
-    @classmethod
-    def of_sums(cls, blocks: int, sums: Array) -> Self:
-        sizes, squares, cubes = sums[:3].tolist()
-        if squares < 1e-200:
-            return cls(blocks, 0.0, blocks)
-        return cls(blocks, cubes / squares**1.5, sizes * sizes / squares)
+def check(found: Linearisation) -> Iterator[Doubt]:
+    if found.exact_error is not None:  # it has measured the tail, and the interval allows for it
+        return
+    errors = [error_of(sample) for sample in found.samples]
+    least = math.sqrt(_WEIGHTY) * welch(errors).size
+    for sample, error in zip(found.samples, errors, strict=True):
+        if sample.fitted_exactly is None and error.size >= least:
+            doubt = missed_tail(sample.influence, _size_needed(sample))
+            if doubt := doubt or missed_tail(sample.plain, _SMALLEST_PLAIN_SIZE):
+                yield doubt.within(sample.name)
 
 
-def power_sums(pulls: Array) -> Array:
-    """Σ|d|, Σd², Σd³ and Σd⁴ along the last axis. Those of chunks add."""
-    squares = pulls * pulls
-    products = np.vecdot(squares, pulls), np.vecdot(squares, squares)
-    return np.array([np.abs(pulls).sum(axis=-1), squares.sum(axis=-1), *products])
+def _size_needed(sample: Sample) -> int:
+    # An interval that a cross-fit has widened already allows for one stretch that dominates.
+    if sample.memory and sample.memory.bias:
+        return _SMALLEST_SIZE
+    return size_needed(sample.influence)
 
 
-def reach(skewness: float, freedom: float, level: float) -> tuple[float, float]:
-    """How many standard errors an interval extends below the estimate, and above it."""
-    t, z = float(stdtrit(freedom, (1 + level) / 2)), float(ndtri((1 + level) / 2))
-    g = abs(skewness)
-    if g < 1e-12:
-        return t, t
-    # The shift g/6 belongs to the tails. It fades below z = 1, so the value always stays inside.
-    shift = g / 6 * min(z, 1.0)
-    long = t * min(math.expm1(g * (z + shift)) / (g * z), _LONGEST_STRETCH)
-    short = t * (1 - _SHORTENING * (1 + math.expm1(g * (shift - z)) / (g * z)))
-    return (short, long) if skewness > 0 else (long, short)
+def size_needed(influence: Influence) -> int:
+    if abs(influence.skewness) <= _SKEWED:
+        return _SMALLEST_SIZE
+    return max(_SMALLEST_SIZE, min(_SIZE_IF_SKEWED, int(_SHARE_IF_SKEWED * influence.blocks)))
 
 
-def tail_doubts(controlled: Shape, plain: Shape, *, widened: bool = False) -> list[str]:
-    """Doubt a sample that has seen too little of its own tail.
-
-    An interval that a cross-fit has `widened` already allows for one stretch that dominates.
-    """
-    for shape, fewest in [(controlled, _FEWEST_CARRIERS), (plain, _FEWEST_PLAIN_CARRIERS)]:
-        blocks, skewed = shape.blocks, abs(shape.skewness) > _SKEWED
-        if skewed and shape is controlled and not widened:
-            fewest = max(fewest, min(_ENOUGH_CARRIERS, int(_VERY_UNEVEN * blocks)))
-        if shape.carriers < fewest and (skewed or shape.carriers < _UNEVEN * blocks):
-            cause = (
-                "A handful of blocks carry the variance"
-                if shape.carriers < _UNEVEN * blocks
-                else "Too few blocks for data this skewed"
-            )
-            return [
-                Premature(
-                    f"{cause}, so the sample may have missed its tail and the interval may be too "
-                    f"narrow. Run at least {math.ceil(2 * fewest / shape.carriers)} times as long."
-                )
-            ]
-    return []
+def missed_tail(influence: Influence, needed: int) -> Doubt | None:
+    size = influence.effective_size
+    uneven = size < _UNEVEN * influence.blocks
+    if size >= needed or not (uneven or abs(influence.skewness) > _SKEWED):
+        return None
+    seen = (
+        "A handful of blocks carry the variance"
+        if uneven
+        else "Too few blocks for data this skewed"
+    )
+    return Doubt(
+        Cause.MISSED_TAIL,
+        size,
+        f"{seen}, so the sample may have missed its tail and the interval may be too narrow.",
+        f"Run at least {math.ceil(2 * needed / size)} times as long.",
+    )

@@ -1,26 +1,26 @@
 """Several targets at once, and smooth functions of their means."""
 
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from numbers import Real
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from cvlib._blocks.partitions import Blocks
+from cvlib._blocks.layout import Blocks
 from cvlib._blocks.regression import Regression
 from cvlib._blocks.sums import BlockSums
+from cvlib._estimators import delta_method
 from cvlib._estimators.observations import Observations
-from cvlib._inference.estimate import Estimate, announced, warn
+from cvlib._inference.announce import announce_dropped, announced, warn
+from cvlib._inference.estimate import Estimate
+from cvlib._inference.infer import infer
 from cvlib._inputs.arguments import function, listing
 from cvlib._inputs.tables import read_table
 from cvlib._inputs.types import Array, ByLabel, Columns
-
-_STEP, _CHECKING_STEP = 0.01, 0.037  # of a standard error, for derivatives
-_ROUGHNESS = 0.002
-_PROBE = 2.5  # standard errors, at which a function must still be nearly straight
-_MOST_BEND = 0.5  # of the straight line's change at that distance
+from cvlib._numerics.least_squares import lengths, triangular
 
 Smooth = Callable[[pd.Series], float]
 
@@ -28,15 +28,13 @@ Smooth = Callable[[pd.Series], float]
 class JointEstimates(Mapping[Hashable, Estimate]):
     """An `Estimate` for each target, by name, from `joint_estimates`."""
 
-    def __init__(self, data: Observations, targets: Mapping[Hashable, Array]) -> None:
-        self._data = replace(data, controls=replace(data.controls, columns=[]), durations=None)
-        self._sums: dict[Hashable, BlockSums] = {}
-        controls: Sequence[Array] = []
-        for name, target in targets.items():
-            sums = data.sums(target).detached()
-            controls = controls or sums.columns[1:]  # one copy serves all the targets
-            self._sums[name] = replace(sums, columns=[sums.columns[0], *controls])
-        self._estimates = {name: data.estimate(part) for name, part in self._sums.items()}
+    def __init__(
+        self, data: Observations, sums: BlockSums, estimates: Mapping[Hashable, Estimate]
+    ) -> None:
+        # The caller's rows are not kept: they may be large, and may change.
+        controls = replace(data.controls, columns=[], index=None)
+        self._data = replace(data, controls=controls, durations=None, index=None, layout=None)
+        self._sums, self._estimates = replace(sums.detached(), index=None), estimates
 
     def __getitem__(self, name: Hashable) -> Estimate:
         if name not in self._estimates:
@@ -79,43 +77,33 @@ class JointEstimates(Mapping[Hashable, Estimate]):
         estimates' errors, as a ratio does when its denominator may be zero, there is a warning.
         """
         function(f, "f", "a Series of the means")
-        value, gradient = self._evaluate(f, self._column("value"), strict=True), self._gradient(f)
+        values, evaluate = self._column("value"), partial(self._evaluate, f)
+        residuals = self._residuals()
+        # Each row is a move of the means by one standard error, and the moves are uncorrelated.
+        moves = triangular(residuals) * self._column("standard_error")
+        value = evaluate(values, strict=True)
+        gradient = delta_method.gradient(
+            evaluate, values, moves, self._column("plain_standard_error")
+        )
         if not (np.isfinite(value) and np.isfinite(gradient).all()):
             raise ValueError(
                 "f is not finite at the estimated means, or just beside them. If it is a ratio, "
                 "its denominator is zero: run longer, or estimate the parts."
             )
-        estimate = self._data.estimate(self._combined(gradient))
-        doubts = estimate.warnings
-        if self._bends(f, value, gradient, estimate.standard_error):
-            doubts += (
+        found = self._data.linearise(self._sums.combined(gradient))
+        doubts = [*found.warnings]
+        if delta_method.bends(evaluate, values, moves, gradient):
+            doubts.append(
                 "f is far from straight within the errors of the means, so its interval may be "
-                "wrong. If it is a ratio, the denominator may be zero. Run longer.",
+                "wrong. If it is a ratio, the denominator may be zero. Run longer."
             )
-        plain = self._evaluate(f, self._column("plain_value"))
-        return announced(replace(estimate, value=value, plain_value=plain, warnings=doubts))
+        plain = evaluate(self._column("plain_value"))
+        return announced(
+            infer(replace(found, value=value, plain_value=plain, warnings=doubts)).estimate
+        )
 
     def _column(self, field: str) -> Array:
         return np.array([getattr(estimate, field) for estimate in self.values()])
-
-    def _gradient(self, f: Smooth) -> Array:
-        """By short steps, unless two lengths disagree, as they do if f rounds its result."""
-        values, errors = self._column("value"), self._column("standard_error")
-
-        def differences(size: float) -> Array:
-            steps = np.diag(np.maximum(size * errors, 1e-10 * np.abs(values)))
-            ends = zip(values + steps, values - steps, strict=True)
-            return np.array(
-                [
-                    (self._evaluate(f, up) - self._evaluate(f, down)) / ((up - down).sum() or 1.0)
-                    for up, down in ends
-                ]
-            )
-
-        fine, longer = differences(_STEP), differences(_CHECKING_STEP)
-        gap = np.abs(fine - longer) @ errors
-        rough = gap > _ROUGHNESS * np.abs(longer) @ errors or not fine.any()
-        return wide if rough and np.isfinite(wide := differences(1.0)).all() else fine
 
     def _evaluate(self, f: Smooth, values: Array, *, strict: bool = False) -> float:
         try:
@@ -133,43 +121,27 @@ class JointEstimates(Mapping[Hashable, Estimate]):
             raise ValueError(f"f must return one real number, not {type(found).__name__}.")
         return float(found) if isinstance(found, Real) else np.nan
 
-    def _combined(self, weights: Array) -> BlockSums:
-        parts = list(self._sums.values())
-        target = weights @ np.array([part.columns[0] for part in parts])
-        size = np.abs(weights) @ np.abs([part.levels[0] for part in parts])
-        controls, means = parts[0].columns[1:], parts[0].levels[1:]
-        return replace(
-            parts[0],
-            columns=[target, *controls],
-            levels=np.append(0.0, means),
-            magnitude=np.append(size, 0 * means),
+    def _residuals(self) -> Array:
+        """A column for each target, of length 1, or of zeros where none is left but rounding."""
+        fits = (Regression(self._data.with_target(self._sums, j)) for j in range(len(self)))
+        residuals = np.column_stack(
+            [np.zeros(fit.count) if fit.exact else fit.residuals() for fit in fits]
         )
+        sizes = lengths(residuals)
+        return residuals / np.where(sizes, sizes, 1.0)
 
     def _correlation(self) -> Array:
-        residuals = np.array([Regression(part).residuals() for part in self._sums.values()])
-        products = residuals @ residuals.T
-        if next(iter(self._sums.values())).one_dependent:
-            lagged = residuals[:, 1:] @ residuals[:, :-1].T
+        residuals = self._residuals()
+        products = residuals.T @ residuals
+        if self._sums.one_dependent:
+            lagged = residuals[1:].T @ residuals[:-1]
             # With the lag the matrix need not be a covariance, and then the plain one stands in.
             if np.linalg.eigvalsh(products + lagged + lagged.T).min() > -1e-12:
                 products += lagged + lagged.T
-        sizes = np.sqrt(products.diagonal().clip(min=1e-300))
+        sizes = np.sqrt(products.diagonal().clip(min=1e-150))
         correlation = products / np.outer(sizes, sizes)
         np.fill_diagonal(correlation, 1.0)
         return correlation
-
-    def _bends(self, f: Smooth, value: float, gradient: Array, error: float) -> bool:
-        """Move each mean in turn, and then all the way that changes f most, with their company."""
-        values, errors = self._column("value"), self._column("standard_error")
-        moves = self._correlation() * errors
-        slopes = gradient * errors / (error or 1.0)
-        moves = np.vstack([moves, slopes @ moves]) * _PROBE
-        rounding = 1e-9 * (abs(value) + np.abs(gradient) @ np.abs(values))
-        for move in [*moves, *-moves]:
-            bend = self._evaluate(f, values + move) - value - gradient @ move
-            if not abs(bend) <= _MOST_BEND * _PROBE * error + rounding:
-                return True
-        return False
 
 
 def joint_estimates(
@@ -213,9 +185,13 @@ def joint_estimates(
     targets = read_table(x, "x")
     if not targets.columns:
         raise ValueError("x has no columns. Give one for each target.")
-    data, _ = Observations.read(targets, controls, means, durations).fitted(targets.columns, blocks)
-    names = targets.names or range(len(targets.columns))
-    joint = JointEstimates(data, dict(zip(names, targets.columns, strict=True)))
+    data, sums = Observations.read(targets, controls, means, durations).cut(targets.columns, blocks)
+    estimates = {}
+    for j, name in enumerate(targets.names or range(len(targets.columns))):
+        found = data.linearise(data.with_target(sums, j))
+        estimates[name] = infer(found).estimate
+    announce_dropped(found)  # the same controls are dropped for every target
+    joint = JointEstimates(data, sums, estimates)
     for message in joint.warnings:
         warn(message)
     return joint

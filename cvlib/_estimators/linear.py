@@ -5,11 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cvlib._blocks.partitions import Blocks, cut
+from cvlib._blocks.layout import Blocks, cut
 from cvlib._blocks.sums import BlockSums
 from cvlib._estimators.observations import Observations, paired_durations
-from cvlib._inference.estimate import Estimate, announced
-from cvlib._inference.infer import announce_dropped, infer, parts
+from cvlib._inference.announce import announce_dropped, announced
+from cvlib._inference.estimate import Estimate
+from cvlib._inference.infer import infer, parts
+from cvlib._influence.regression import linearise
+from cvlib._influence.remedies import WITH_BLOCKS
 from cvlib._inputs.tables import read_column, read_table
 from cvlib._inputs.types import ByLabel, Columns, Labelled
 
@@ -81,8 +84,10 @@ def control_variates(
     61
     """
     target = read_column(x, "x")
-    data = Observations.read(target, controls, means, durations)
-    return announced(data.fitted(target.columns, blocks)[1])
+    data, sums = Observations.read(target, controls, means, durations).cut(target.columns, blocks)
+    found = data.linearise(sums)
+    announce_dropped(found)
+    return announced(infer(found).estimate)
 
 
 def multiple_estimates(
@@ -134,9 +139,10 @@ def multiple_estimates(
     )
     # A difference inherits the rounding error of the columns it was formed from.
     sums = replace(sums, magnitude=abs(sums.levels[0]))
-    estimate = announce_dropped(
-        infer(cut(sums, blocks), [table.label(j + 1) for j in range(len(others))])
-    )
+    labels = [table.label(j + 1) for j in range(len(others))]
+    found = linearise(cut(sums, blocks), labels, WITH_BLOCKS)
+    announce_dropped(found)
+    estimate = infer(found).estimate
     beta = estimate.coefficients
     weights = table.named(np.append(1 + beta.sum(), -beta))
     named = table.named(beta, first=1)

@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from cvlib._blocks.partitions import Blocks, Layout, joined, layout_of, require_blocks
+from cvlib._blocks.layout import Blocks, Layout, joined, kind_of, layout_of, require_blocks
+from cvlib._blocks.regression import Regression
 from cvlib._blocks.sums import BlockSums
 from cvlib._diagnostics.own_means import is_own_mean
-from cvlib._inference.estimate import Estimate
-from cvlib._inference.infer import announce_dropped, infer
+from cvlib._influence.linearisation import Linearisation
+from cvlib._influence.regression import linearise
+from cvlib._influence.remedies import WITH_BLOCKS
 from cvlib._inputs.arguments import shown
 from cvlib._inputs.tables import Table, check_paired, read_durations, read_means, read_table
 from cvlib._inputs.types import Array, ByLabel, Columns
@@ -33,6 +35,7 @@ class Observations:
     index: pd.Index | None
     used: tuple[int, ...]  # the controls whose means are really known
     layout: Layout | None = None
+    warnings: tuple[str, ...] = ()  # that hold for every target
 
     @classmethod
     def read(
@@ -52,45 +55,52 @@ class Observations:
         index = table.index if target.index is None else target.index
         return cls(table, known, held, index, tuple(range(len(known))))
 
-    def fitted(self, targets: Sequence[Array], blocks: Blocks) -> tuple[Self, Estimate]:
-        """These rows cut into blocks that suit all the targets, and the first target's estimate."""
-        data = self
-        if blocks is not None:
-            data = replace(self, layout=layout_of(self._rows(targets), blocks))
-        sums = data.sums(targets[0])
-        require_blocks(sums, "rows" if blocks is None else type(blocks).__name__.lower())
-        estimate, columns = data.estimate(sums), self.controls.columns
-        # A control that the blocks balance, as antithetic pairs do, has already been dropped.
-        dropped = "\n".join(estimate.notes)
-        if own := {
-            j
-            for j in self.used
-            if f"Control {self.controls.label(j)} was dropped" not in dropped
-            and is_own_mean(columns[j], self.means[j], self.durations)
-        }:
-            return replace(self, used=tuple(j for j in self.used if j not in own)).fitted(
-                targets, blocks
-            )
-        return data, announce_dropped(estimate)
+    def cut(self, targets: Sequence[Array], blocks: Blocks) -> tuple[Self, BlockSums]:
+        """These rows in blocks that suit all the targets, and the sums of targets and controls."""
+        rows, count = self._rows(targets), len(targets)
+        layout = None if blocks is None else layout_of(rows, blocks, count)
+        sums = joined(rows, layout)
+        require_blocks(sums, kind_of(blocks), count)
+        if own := self._own_means(sums):
+            warnings = (*self.warnings, *self.own_mean_warning(own))
+            used = tuple(j for j in self.used if j not in own)
+            return replace(self, used=used, warnings=warnings).cut(targets, blocks)
+        return replace(self, layout=layout), sums
 
     def sums(self, target: Array) -> BlockSums:
-        return joined(self._rows([target]), self.layout)
+        """Of another target, in the same blocks."""
+        rows = self._rows([target])
+        return joined(rows, self.layout and self.layout.applied_to(rows))
 
-    def estimate(self, sums: BlockSums) -> Estimate:
+    def with_target(self, sums: BlockSums, target: int) -> BlockSums:
+        """One of several targets, with the controls."""
+        width = len(sums.columns)
+        return sums.select([target, *range(width - len(self.used), width)])
+
+    def linearise(self, sums: BlockSums) -> Linearisation:
         """With a coefficient for every control, under its name."""
-        found = infer(sums, [self.controls.label(j) for j in self.used])
+        found = linearise(sums, [self.controls.label(j) for j in self.used], WITH_BLOCKS)
         coefficients = np.zeros(len(self.means))
         coefficients[list(self.used)] = found.coefficients
-        own = ", ".join(
-            self.controls.label(j) for j in range(len(self.means)) if j not in self.used
-        )
-        doubts = (_OWN_MEAN.format(own), *found.warnings) if own else found.warnings
-        return replace(found, coefficients=self.controls.named(coefficients), warnings=doubts)
+        named = self.controls.named(coefficients)
+        return replace(found, coefficients=named, warnings=self.warnings)
+
+    def own_mean_warning(self, controls: Sequence[int]) -> list[str]:
+        return [_OWN_MEAN.format(", ".join(map(self.controls.label, controls)))] if controls else []
+
+    def _own_means(self, sums: BlockSums) -> list[int]:
+        columns = self.controls.columns
+        own = [j for j in self.used if is_own_mean(columns[j], self.means[j], self.durations)]
+        if not own:
+            return []
+        # A control that the blocks balance, as antithetic pairs do, is dropped in any case.
+        fitted = Regression(self.with_target(sums, 0)).independent
+        return [j for j in own if self.used.index(j) + 1 in fitted]
 
     def _rows(self, targets: Sequence[Array]) -> BlockSums:
         columns = [*targets, *(self.controls.columns[j] for j in self.used)]
-        levels = np.append([other[:1].sum() for other in targets[1:]], self.means[list(self.used)])
-        return BlockSums.of_observations(columns, levels, self.durations, self.index)
+        means = self.means[list(self.used)]
+        return BlockSums.of_observations(columns, means, self.durations, self.index)
 
 
 def paired_durations(durations: ArrayLike | None, *tables: Table) -> Array | None:

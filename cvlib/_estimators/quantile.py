@@ -1,17 +1,22 @@
 """Quantiles, from the distribution function that the regression's weights define."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cvlib._blocks.partitions import Blocks
+from cvlib._blocks.layout import Blocks
 from cvlib._blocks.regression import Regression
-from cvlib._diagnostics.tails import Premature, reach
+from cvlib._blocks.sums import BlockSums
+from cvlib._estimators.distribution import Distribution
 from cvlib._estimators.observations import Observations
-from cvlib._inference.estimate import Estimate, announced
-from cvlib._inference.infer import NEVER_VARIED, parts
+from cvlib._inference.announce import announce_dropped, announced
+from cvlib._inference.estimate import Estimate
+from cvlib._inference.infer import Inference, infer, parts
+from cvlib._inference.interval import reach
+from cvlib._influence.errors import error_of
+from cvlib._influence.linearisation import Linearisation
 from cvlib._inputs.arguments import real_number
 from cvlib._inputs.tables import read_column
 from cvlib._inputs.types import Array, ByLabel, Columns
@@ -59,7 +64,8 @@ def quantile(
     Parameters
     ----------
     x, controls, means, blocks, durations
-        As in `control_variates`. The best controls track whether x is beyond the quantile.
+        As in `control_variates`. The best controls track whether x is beyond the quantile. A value
+        of x that is known only to be very large, such as a timeout, may be given as infinity.
     q
         The level, between 0 and 1.
 
@@ -87,77 +93,85 @@ def quantile(
     >>> print(f"{estimate.value:.2f} ± {estimate.standard_error:.2f}")
     1.30 ± 0.01
     """
-    target, q = read_column(x, "x"), real_number(q, "q", above=0, below=1)
-    values = target.columns[0].astype(float)
+    target, q = read_column(x, "x", infinite=True), real_number(q, "q", above=0, below=1)
+    values = np.asarray(target.columns[0], dtype=float)
     data = Observations.read(target, controls, means, durations)
-    # Ranks have the memory of x, and no outliers.
-    ranks = np.unique(values, return_inverse=True)[1].astype(float)
-    data, _ = data.fitted([ranks], blocks)
-    controlled, plain = (_Distribution(values, *rows) for rows in _weighted_rows(data, ranks))
+    rising = np.sort(values)
+    data, sums = data.cut(_guides(values, rising, q, blocks), blocks)
+    sums = data.with_target(sums, 0)
+    controlled, plain = _distributions(values, rising, data, sums)
     value, plain_value = (float(law.quantiles(np.array(q))) for law in (controlled, plain))
-    # At an atom, the share strictly below may be the less certain one.
-    shares = [
-        data.estimate(data.sums(side(values, value))) for side in (np.greater, np.greater_equal)
-    ]
-    share = max(shares, key=lambda e: e.standard_error)
-    curve = controlled.curve(q, share.standard_error)
+    if math.isinf(value):
+        raise ValueError(
+            f"The {q:g} quantile of x is infinite, as {np.mean(values == value):.1%} of its values "
+            "are. Choose a level nearer the finite ones, or raise the limit that cut them off."
+        )
+    found = _share_beyond(values, value, data)
+    announce_dropped(found)
+    if sums.runs:  # a slow start shows sooner in the ranks than in a few values beyond the quantile
+        (sample,), of_ranks = found.samples, sums.runs.map(lambda part: part.select([0]))
+        found = replace(found, samples=[replace(sample, runs=[*sample.runs, of_ranks])])
+    inference = infer(found)
+    share = inference.estimate
     error = controlled.error(q, share.standard_error)
     plain_error = plain.error(q, share.plain_standard_error)
-    doubts = [w for w in share.warnings if controlled.varies or w == NEVER_VARIED]
-    if not doubts and (beyond := min(q, 1 - q) * share.observations) < _FEWEST_BEYOND:
-        doubts.append(
-            Premature(
-                f"Only {beyond:.1g} observations are expected beyond this quantile. Run at least "
-                f"{math.ceil(2 * _FEWEST_BEYOND / beyond)} times as long."
-            )
-        )
-    fields = parts(share, value=value, standard_error=error, warnings=tuple(doubts))
+    fields = parts(share, value=value, standard_error=error, coefficients=0.0 - share.coefficients)
     fields |= {"plain_value": plain_value, "plain_standard_error": plain_error}
-    fields["coefficients"] = 0.0 - share.coefficients
+    fields["warnings"] = (*share.warnings, *_too_far_out(q, inference))
     if blocks is None:  # then F's spread is binomial, and does not rise and fall with its error
         fields["skewness"] = 0.0
-    if trace := fields["_trace"]:
-        ratios = (
-            error / (share.standard_error or 1),
-            plain_error / (share.plain_standard_error or 1),
-        )
-        fields["_trace"] = trace.scaled(*ratios)
-    return announced(QuantileEstimate(**fields, q=q, _curve=curve - value))
+    fields["_trace"] = fields["_trace"].scaled(
+        error / (share.standard_error or 1), plain_error / (share.plain_standard_error or 1)
+    )
+    curve = controlled.bounds(q + share.standard_error * _GRID) - value
+    return announced(QuantileEstimate(**fields, q=q, _curve=curve))
 
 
-def _weighted_rows(data: Observations, target: Array) -> list[tuple[Array, Array]]:
-    """The rows that the blocks hold, with their controlled weights and with their plain ones."""
-    weights, rows = Regression(data.sums(target)).weights()[0], np.arange(len(target))
-    if (layout := data.layout) is not None:
-        rows = (rows if layout.order is None else layout.order)[layout.edges[0] : layout.edges[-1]]
-        weights = np.repeat(weights, np.diff(layout.edges))
-    held = np.ones(len(rows)) if data.durations is None else data.durations[rows]
-    rows, weights, held = rows[held > 0], weights[held > 0], held[held > 0]
-    return [(rows, weights * held), (rows, held / held.sum())]
+def _guides(values: Array, rising: Array, q: float, blocks: Blocks) -> list[Array]:
+    """The series that the blocks must suit: the ranks, and the indicator at the quantile."""
+    beyond = values > rising[int(q * len(rising))] if len(rising) else values
+    if blocks is None:
+        return [beyond]
+    return [np.unique(values, return_inverse=True)[1], beyond]
 
 
-class _Distribution:
-    def __init__(self, values: Array, rows: Array, weights: Array) -> None:
-        self._points, place = np.unique(values[rows], return_inverse=True)
-        # Weights may be negative. Sorting makes the function rise, and brings it no further off.
-        self._levels = np.sort(np.bincount(place, weights).cumsum())
-        self._step = 1 / len(rows)
-        self.varies = len(self._points) > 1
+def _distributions(
+    values: Array, rising: Array, data: Observations, sums: BlockSums
+) -> tuple[Distribution, Distribution]:
+    """That which the regression's weights define, and the plain one."""
+    if data.layout is None and data.durations is None and not data.used:
+        return Distribution(rising), Distribution(rising)
+    rows = block = np.arange(len(values))
+    if data.layout is not None:
+        rows, block = data.layout.members()
+    order = values[rows].argsort()
+    held = np.ones(len(rows)) if data.durations is None else data.durations[rows[order]]
+    order, held = order[held > 0], held[held > 0]
+    points, weights = values[rows[order]], Regression(sums).weights()[0][block[order]]
+    return Distribution.of(points, weights * held), Distribution.of(points, held / held.sum())
 
-    def quantiles(self, levels: Array) -> Array:
-        places = np.searchsorted(self._levels, levels - 1e-6 * self._step)
-        return self._points[places.clip(max=len(self._points) - 1)]
 
-    def curve(self, q: float, error: float) -> Array:
-        """The quantiles on the grid. Past the sample's ends nothing bounds them."""
-        levels = q + error * _GRID
-        unbounded = np.where(levels < 0, -np.inf, np.inf)
-        return np.where((levels < 0) | (levels > 1), unbounded, self.quantiles(levels))
+def _share_beyond(values: Array, value: float, data: Observations) -> Linearisation:
+    """The quantile's influence is that of the share of x beyond it, over the density there.
 
-    def error(self, q: float, error: float) -> float:
-        """The standard error of F, over the density that two of them on each side span."""
-        levels = np.clip([q - 2 * error, q + 2 * error], 0, 1)
-        return float(np.ptp(self.quantiles(levels)) * error / (np.ptp(levels) or 1.0))
+    At an atom the share may include it or not, and the less certain of the two is taken.
+    """
+    above, from_there = values > value, values >= value
+    sides = [above, from_there]
+    if data.layout is None and data.durations is None and not data.used:
+        sides = [min(sides, key=lambda side: abs(2 * np.count_nonzero(side) - len(side)))]
+    shares = [data.linearise(data.sums(side)) for side in sides]
+    return max(shares, key=lambda share: error_of(share.samples[0]).size)
+
+
+def _too_far_out(q: float, share: Inference) -> list[str]:
+    expected = min(q, 1 - q) * share.estimate.observations
+    if share.doubts or expected >= _FEWEST_BEYOND:
+        return []
+    return [
+        f"Only {expected:.1g} observations are expected beyond this quantile. Run at least "
+        f"{math.ceil(2 * _FEWEST_BEYOND / expected)} times as long."
+    ]
 
 
 def _read(curve: Array, below: float, above: float) -> tuple[float, float]:

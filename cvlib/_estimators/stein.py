@@ -7,6 +7,8 @@ from itertools import combinations_with_replacement
 import numpy as np
 import pandas as pd
 
+from cvlib._diagnostics.scores import wrong_scores
+from cvlib._inference.announce import warn
 from cvlib._inputs.arguments import whole_number
 from cvlib._inputs.labels import order_of
 from cvlib._inputs.tables import check_paired, read_table
@@ -24,7 +26,8 @@ def stein_controls(draws: Columns, scores: Columns, degree: int = 2) -> Array | 
     draws
         One row for each draw and one column for each parameter.
     scores
-        The gradient of log π at each draw. Named columns are matched by name.
+        The gradient of log π at each draw. Named columns are matched by name. Scores that
+        contradict the draws draw a warning.
     degree
         Of the polynomials. There is a control for each monomial, at most one for every 10 draws
         and 500 in all.
@@ -78,6 +81,9 @@ def stein_controls(draws: Columns, scores: Columns, degree: int = 2) -> Array | 
     if points.names and slopes.names and dimension > 1:
         score = score[:, order_of(slopes.names, points.names, "scores", "parameter")]
     x -= x.mean(axis=0)
+    labels = [points.label(j) for j in range(dimension)]
+    if doubt := wrong_scores(x, score, labels):
+        warn(str(doubt))
     degrees = range(1, degree + 1)
     terms = [t for d in degrees for t in combinations_with_replacement(range(dimension), d)]
     controls = np.column_stack([_control(x, score, term) for term in terms])

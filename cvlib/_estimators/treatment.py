@@ -6,16 +6,29 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from cvlib._blocks.partitions import Blocks, cut
-from cvlib._blocks.regression import Regression
+from cvlib._blocks.layout import Blocks, Layout, layout_of
 from cvlib._blocks.sums import BlockSums
-from cvlib._inference.estimate import Estimate, announced
-from cvlib._inference.infer import announce_dropped, infer, mismatch, welch
-from cvlib._influence.trace import Trace
+from cvlib._estimators.arm import Arm, Membership
+from cvlib._inference.announce import announced, warn
+from cvlib._inference.estimate import Estimate
+from cvlib._inference.infer import infer
+from cvlib._influence.errors import welch
+from cvlib._influence.influence import Influence
+from cvlib._influence.linearisation import Comparison, Error, Linearisation, Sample
+from cvlib._influence.regression import dropping_note
+from cvlib._influence.remedies import Remedies
+from cvlib._influence.sketch import Sketch
 from cvlib._inputs.tables import Table, check_paired, read_column, read_table
 from cvlib._inputs.types import Array, Columns
+from cvlib._numerics.least_squares import lengths
+from cvlib._numerics.series import standardised
 
-_ARMS = ("control", "treated")
+_REMEDIES = Remedies(
+    "Pass blocks=Groups(labels), with a label for each unit that was assigned as a whole, such as "
+    "a user, a store or a matched pair.",
+    unsettled="The effect may change with time: drop the early rows from every input.",
+)
+_UNBALANCED = "Check that the arms were chosen at random, and that the treatment cannot affect it."
 
 
 def treatment_effect(
@@ -31,9 +44,10 @@ def treatment_effect(
         True or 1 in the treated rows, which must have been chosen at random.
     covariates
         Columns that the treatment cannot affect, such as the outcome before the experiment. Their
-        means need not be known.
+        means need not be known. Give a category as indicator columns, by `pandas.get_dummies`.
     blocks
-        `Groups(labels)` if rows belong together, as the visits of one user do.
+        `Groups(labels)` if rows belong together, as the visits of one user do. Rows that were each
+        assigned at random need none, even if they are in time order.
 
     Returns
     -------
@@ -45,8 +59,8 @@ def treatment_effect(
     -----
     Each arm is regressed on the covariates, and read at their mean over both arms. The difference
     is the treatment's coefficient in least squares with centred covariates and their products with
-    the treatment. The variance is the jackknife's, which allows for unequal spreads and for an
-    effect that varies with the covariates.
+    the treatment. The variance is the jackknife's, leaving out one block at a time. It allows for
+    unequal spreads and for an effect that varies with the covariates.
 
     Examples
     --------
@@ -66,43 +80,40 @@ def treatment_effect(
     check_paired(target, arms, table)
     index = next((t.index for t in (target, arms, table) if t.index is not None), None)
     y, chosen, given = target.columns[0].astype(float), arms.columns[0] == 1, table.matrix()
-    (first, lower), (second, upper) = (
-        _arm(y, given, rows, table, name, independent=blocks is None)
-        for rows, name in zip((~chosen, chosen), _ARMS, strict=True)
+    control, treatment = both = (
+        Arm("the control arm", y, given, ~chosen),
+        Arm("the treated arm", y, given, chosen),
     )
-    found, plain = (
-        infer(
-            cut(BlockSums.of_observations([pulls], np.empty(0), index=index), blocks),
-            check_dependence=blocks is not None,
-        )
-        for pulls in upper - lower
+    layout = None if blocks is None else _layout(control, treatment, blocks, index)
+    members = Membership.of(layout, len(y))
+    labels = [table.label(j) for j in range(len(table.columns))]
+    notes = [*dict.fromkeys(note for arm in both for note in dropping_note(arm.fit, labels))]
+    for note in notes:
+        warn(note, UserWarning)
+    share = chosen.mean()
+    sample = _sample(control, treatment, members)
+    if layout is not None:
+        sample = replace(sample, one_dependent=layout.one_dependent)
+        if layout.runs:
+            sample = replace(sample, runs=[layout.runs], spans=layout.runs.spans)
+    found = Linearisation(
+        value=treatment.fit.value - control.fit.value,
+        plain_value=treatment.plain.value - control.plain.value,
+        coefficients=table.named(
+            share * control.fit.coefficients + (1 - share) * treatment.fit.coefficients
+        ),
+        observations=len(y),
+        blocks=members.count,
+        samples=[sample],
+        counts=[arm.count(members) for arm in both],
+        remedies=_REMEDIES,
+        comparisons=[
+            _balance(column, chosen, members, label)
+            for column, label in zip(given.T, labels, strict=True)
+        ],
+        notes=notes,
     )
-    if found.warmup:
-        raise ValueError("An experiment has no warm-up to find. Drop those rows from every input.")
-    doubts = [*first.warnings, *second.warnings, *found.warnings]
-    doubts += _imbalances(given, chosen, table) if blocks is None else []
-    both = first, second
-    freedom = welch([e.standard_error for e in both], [e.degrees_of_freedom for e in both])
-    share, trace = chosen.mean(), found.convergence().value - found.value
-    return announced(
-        replace(
-            found,
-            value=second.value - first.value,
-            plain_value=second.plain_value - first.plain_value,
-            plain_standard_error=plain.standard_error,
-            coefficients=table.named(
-                share * first.coefficients + (1 - share) * second.coefficients
-            ),
-            degrees_of_freedom=min(freedom, found.degrees_of_freedom),
-            notes=first.notes + second.notes,
-            warnings=tuple(doubts),
-            _trace=Trace(
-                trace.index.to_numpy() / len(y),
-                trace.to_numpy(),
-                plain.convergence().value.to_numpy() - plain.value,
-            ),
-        )
-    )
+    return announced(infer(found).estimate)
 
 
 def _read_arms(treated: ArrayLike) -> Table:
@@ -115,41 +126,49 @@ def _read_arms(treated: ArrayLike) -> Table:
     return arms
 
 
-def _arm(
-    y: Array, given: Array, rows: Array, table: Table, name: str, *, independent: bool
-) -> tuple[Estimate, Array]:
-    """An arm's adjusted mean, and what each row adds to its error and to the plain mean's."""
-    if rows.sum() < given.shape[1] + 2:
-        raise ValueError(
-            f"The {name} arm has {rows.sum()} row(s), where {given.shape[1]} covariate(s) need at "
-            f"least {given.shape[1] + 2}. Collect more, or use fewer covariates."
-        )
-    centre = given.mean(axis=0)
-    sums = BlockSums.of_observations([y[rows], *given[rows].T], centre)
-    labels = [table.label(j) for j in range(len(centre))]
-    estimate = infer(
-        sums, labels, check_tails=False, check_means=False, check_dependence=independent
+def _layout(control: Arm, treatment: Arm, blocks: Blocks, index: pd.Index | None) -> Layout:
+    """Blocks that suit the rows' influence on the effect."""
+    assert blocks is not None
+    rows = Membership.of(None, len(control.rows))
+    influence = treatment.influence(rows)[0] - control.influence(rows)[0]
+    layout = layout_of(BlockSums.of_observations([influence], np.empty(0), index=index), blocks)
+    if layout.warmup:
+        raise ValueError("An experiment has no warm-up to find. Drop those rows from every input.")
+    return layout
+
+
+def _sample(control: Arm, treatment: Arm, members: Membership) -> Sample:
+    """The arms are one sample, since a block may hold rows of both."""
+    (lower, plain_lower), (upper, plain_upper) = (
+        a.influence(members) for a in (control, treatment)
     )
-    announce_dropped(estimate)
-    fit = Regression(sums)
-    weights, leverages = fit.weights()
-    pulls = np.zeros((2, len(y)))
-    pulls[0] = (given - centre) @ estimate.coefficients / len(y)
-    pulls[0, rows] += fit.residuals() * fit.scales[0] * weights / np.maximum(1 - leverages, 0.01)
-    pulls[1, rows] = (y[rows] - estimate.plain_value) / (rows.sum() - 1)
-    doubts = tuple(f"In the {name} arm: {message}" for message in estimate.warnings)
-    return replace(estimate, warnings=doubts), pulls * len(y)
+    influence = upper - lower
+    freedom = welch(
+        [
+            Error(float(lengths(terms)), arm.freedom(members))
+            for arm, terms in [(control, lower), (treatment, upper)]
+        ]
+    ).freedom
+    # Random assignment makes the influence uncorrelated, even where the outcome follows the clock.
+    # It would not do so for the influence's ranks, but it does if the residuals are ranked first.
+    scores = members.totals(treatment.scores() - control.scores())
+    return Sample.of(
+        influence,
+        plain_upper - plain_lower,
+        textbook=Error(Influence.of(influence).jackknife_error, min(freedom, members.count - 1)),
+        sketches=[Sketch.of([scores], standardised)],
+    )
 
 
-def _imbalances(given: Array, chosen: Array, table: Table) -> list[str]:
-    doubts = []
-    for j, column in enumerate(given.T):
-        centred = column - column[0]
-        gap = centred[chosen].mean() - centred[~chosen].mean()
-        error = centred.std() * np.sqrt(1 / chosen.sum() + 1 / (~chosen).sum())
-        what = f"covariate {table.label(j)} in the two arms"
-        advice = (
-            "Check that the arms were chosen at random, and that the treatment cannot affect it."
-        )
-        doubts += mismatch(gap, error, len(column) - 2, what, advice)
-    return doubts
+def _balance(covariate: Array, chosen: Array, members: Membership, label: str) -> Comparison:
+    """The gap between the arms' means of a covariate, with its error if they are alike."""
+    centred = covariate - covariate[0]  # so that a constant gives exact zeros
+    centred -= centred.mean()
+    contrast = np.where(chosen, 1 / np.count_nonzero(chosen), -1 / np.count_nonzero(~chosen))
+    terms = members.totals(contrast * centred)
+    # Under random assignment a block's covariate could as well have fallen in the other arm.
+    # The larger of that error and the observed one guards a small arm against a skewed covariate.
+    weights, sizes = members.totals(contrast), members.totals(np.ones(len(chosen)))
+    permuted = lengths(weights) * lengths(members.totals(centred)) / lengths(sizes)
+    error = Error(float(max(lengths(terms), permuted)), members.count - 2)
+    return Comparison(float(terms.sum()), error, f"covariate {label} in the two arms", _UNBALANCED)

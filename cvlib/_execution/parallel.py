@@ -15,7 +15,7 @@ from tqdm import tqdm
 
 from cvlib._blocks.sums import even_edges
 from cvlib._execution.captured import captured, check_unchanged
-from cvlib._inference.estimate import RAISE_WARNINGS
+from cvlib._inference.announce import RAISE_WARNINGS
 from cvlib._inputs.arguments import generator, whole_number
 from cvlib._inputs.types import Seed
 

@@ -2,38 +2,16 @@
 
 import html
 import math
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
 from dataclasses import dataclass
-from inspect import currentframe
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from cvlib._diagnostics.tails import reach
+from cvlib._inference.interval import reach
 from cvlib._influence.trace import Trace
 from cvlib._inputs.arguments import real_number
 from cvlib._inputs.types import Labelled
-
-# False inside a study that counts the warnings on its estimates instead of printing them.
-RAISE_WARNINGS: ContextVar[bool] = ContextVar("raise_warnings", default=True)
-
-
-class ReliabilityWarning(UserWarning):
-    """The result may mislead. The message says why, and what to do.
-
-    Examples
-    --------
-    >>> import warnings
-    >>> import cvlib
-    >>> with warnings.catch_warnings(action="ignore", category=cvlib.ReliabilityWarning):
-    ...     estimate = cvlib.control_variates([1.0, 2.0, 4.0])
-    >>> estimate.warnings[0].partition(":")[0]
-    'Too few blocks'
-    """
 
 
 class Interval(NamedTuple):
@@ -216,39 +194,7 @@ class Estimate:
 
 def _rounded(value: float, error: float) -> str:
     """`value`, down to the second digit of its error."""
-    if value == 0 or error == 0 or math.isinf(value):
+    if value == 0 or error == 0 or math.isinf(value) or math.isinf(error):
         return f"{value:.15g}"
     digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2
     return f"{value:#.{min(max(digits, 1), 15)}g}".replace(".e", "e").rstrip(".")
-
-
-Result = TypeVar("Result", bound=Estimate)
-
-
-def announced(estimate: Result) -> Result:
-    """Raise the estimate's warnings and return it. Public estimators end with this."""
-    for message in estimate.warnings:
-        warn(message)
-    return estimate
-
-
-def warn(message: str, category: type[Warning] = ReliabilityWarning) -> None:
-    """Warn at the first line outside the library."""
-    if not RAISE_WARNINGS.get():
-        return
-    frame, level = currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "cvlib":
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
-
-
-@contextmanager
-def keeping_partial(estimate: Callable[[], Estimate | None]) -> Iterator[None]:
-    """Hang the estimate so far on any exception, Ctrl-C included."""
-    try:
-        yield
-    except BaseException as error:
-        error.partial_estimate = partial = estimate()  # type: ignore[attr-defined]
-        if partial is not None:
-            error.add_note("The estimate so far is in this exception's `partial_estimate`.")
-        raise

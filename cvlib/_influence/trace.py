@@ -1,5 +1,6 @@
 """How an estimate's error shrank along the run, at a hundred or so lengths."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple, Self
 
@@ -24,16 +25,27 @@ class Trace(NamedTuple):
     plain: Array
 
     @classmethod
-    def of(cls, controlled: list[Array], plain: list[Array]) -> Self:
-        """From the pulls of independent samples, as if all had grown at the same pace."""
-        count = max(map(len, plain))
-        shares = checkpoints(count) / count
+    def of(cls, controlled: Array, plain: Array) -> Self:
+        """From each block's influence on the two estimates."""
+        count = len(controlled)
+        if count < 2:
+            return cls(np.ones(1), np.zeros(1), np.zeros(1))
+        used = checkpoints(count)
+        # A block's influence on a mean is its distance from that mean, over count − 1.
+        running = (
+            (d - d.mean()).cumsum()[used - 1] * (count - 1) / used for d in (controlled, plain)
+        )
+        return cls(used / count, *running)
 
-        def running(pulls: Array) -> Array:
-            used = np.round(shares * len(pulls)).astype(int).clip(min=1)
-            return pulls.cumsum()[used - 1] * len(pulls) / used if len(pulls) else 0 * shares
-
-        return cls(shares, *(np.sum([*map(running, p)], axis=0) for p in (controlled, plain)))
+    @classmethod
+    def sum(cls, traces: Sequence[Self]) -> Self:
+        """Of independent samples, as if all had grown at the same pace."""
+        if len(traces) == 1:
+            return traces[0]
+        shares = max((trace.shares for trace in traces), key=len)
+        controlled = np.sum([np.interp(shares, t.shares, t.controlled) for t in traces], axis=0)
+        plain = np.sum([np.interp(shares, t.shares, t.plain) for t in traces], axis=0)
+        return cls(shares, controlled, plain)
 
     def scaled(self, controlled: float, plain: float) -> Self:
         return self._replace(controlled=self.controlled * controlled, plain=self.plain * plain)

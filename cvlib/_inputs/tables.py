@@ -16,6 +16,13 @@ from cvlib._inputs.labels import as_pandas, check_same_rows, is_default, order_o
 from cvlib._inputs.types import Array, ByLabel, Labelled
 
 DROP_ROWS = "Supply the values, or drop those rows from every input."
+_KEEP_ROWS = (
+    "Dropping such rows would bias the result. If they mark a limit, such as a timeout, give the "
+    "limit in their place, or estimate a quantile of x."
+)
+_CATEGORIES = (
+    "If the column names categories, make an indicator column for each, as pandas.get_dummies does."
+)
 
 
 @dataclass(frozen=True)
@@ -39,43 +46,46 @@ class Table:
         return pd.Series(values, index=self.names[first:]) if self.names else values
 
 
-def read_table(data: object, argument: str) -> Table:
-    """Read an array, list of rows, Series, DataFrame, list of Series or mapping of columns."""
+def read_table(data: object, argument: str, *, infinite: bool = False) -> Table:
+    """Read an array, list of rows, Series, DataFrame, list of Series or mapping of columns.
+
+    Values must be finite, unless `infinite` ones have a meaning.
+    """
     data = as_pandas(data)
     if isinstance(data, list | tuple) and data and not isinstance(data[0], Real | list | tuple):
         data = [as_pandas(column) for column in data]
     if isinstance(data, pd.Series):
         names = None if data.name is None else [data.name]
-        return Table(argument, [_numeric(data, argument)], len(data), names, data.index)
+        return Table(argument, [_numeric(data, argument, infinite)], len(data), names, data.index)
     if isinstance(data, pd.DataFrame):
-        return _from_columns(list(data.items()), argument, len(data))
+        return _from_columns(list(data.items()), argument, infinite, len(data))
     if isinstance(data, Mapping):
-        return _from_columns(list(data.items()), argument)
+        return _from_columns(list(data.items()), argument, infinite)
     if isinstance(data, list | tuple) and data and all(isinstance(c, pd.Series) for c in data):
         pairs = [(j if c.name is None else c.name, c) for j, c in enumerate(data)]
-        return _from_columns(pairs, argument)
+        return _from_columns(pairs, argument, infinite)
     array = as_array(data, argument)
     if array.ndim == 1:
-        return Table(argument, [_numeric(array, argument)], len(array))
+        return Table(argument, [_numeric(array, argument, infinite)], len(array))
     if array.ndim != 2:
         raise ValueError(
             f"{argument} must have one row for each observation, but its shape is {array.shape}."
         )
     if _all_finite(array):  # one pass in memory order, not one for each column
         return Table(argument, list(array.T), len(array))
-    columns = [_numeric(c, f"{argument}, column {j}") for j, c in enumerate(array.T)]
+    columns = [_numeric(c, f"{argument}, column {j}", infinite) for j, c in enumerate(array.T)]
     return Table(argument, columns, len(array))
 
 
-def read_column(data: object, argument: str) -> Table:
-    table = read_table(data, argument)
+def read_column(data: object, argument: str, *, infinite: bool = False) -> Table:
+    table = read_table(data, argument, infinite=infinite)
     if len(table.columns) != 1:
         pool = (
             " If they are runs or chains, pass them end to end, with blocks=Batches(runs=labels)."
         )
         raise ValueError(
             f"{argument} must be one column, not {len(table.columns)}. Select "
-            f"one.{pool * (argument == 'x')}"
+            f"one.{pool if argument == 'x' else ''}"
         )
     return table
 
@@ -168,11 +178,16 @@ def _is_scalar(value: ArrayLike) -> bool:
     return not isinstance(value, list | tuple) and np.ndim(value) == 0
 
 
-def _from_columns(pairs: list[tuple[Hashable, object]], argument: str, rows: int = 0) -> Table:
+def _from_columns(
+    pairs: list[tuple[Hashable, object]], argument: str, infinite: bool, rows: int = 0
+) -> Table:
     names = [name for name, _ in pairs]
     if repeated := {name for name in names if names.count(name) > 1}:
         raise ValueError(f"{argument} has two columns named {listing(repeated)}. Rename one.")
-    tables = [read_column(column, f"{argument}, column {shown(name)}") for name, column in pairs]
+    tables = [
+        read_column(column, f"{argument}, column {shown(name)}", infinite=infinite)
+        for name, column in pairs
+    ]
     if not tables:
         return Table(argument, [], rows)
     check_paired(*tables)
@@ -187,15 +202,17 @@ def _all_finite(array: Array) -> bool:
         return bool(np.isfinite(array.sum()))
 
 
-def _remedy(cell: object) -> str:
+def _remedy(cell: object, *, all_words: bool) -> str:
     if str(cell).strip().endswith("%"):
         return "Strip the percent signs, then convert the column with pandas.to_numeric."
     if re.fullmatch(r"\s*-?[\d.]*\d,\d[\d,.]*\s*", str(cell)):
         return "If it came from a file, read that with decimal=',' or thousands=','."
+    if all_words:
+        return _CATEGORIES
     return "Correct the cell, or convert the column with pandas.to_numeric."
 
 
-def _numeric(column: Array | pd.Series, place: str) -> Array:
+def _numeric(column: Array | pd.Series, place: str, infinite: bool) -> Array:
     values = np.asarray(column)
     if _all_finite(values):
         return values
@@ -216,15 +233,14 @@ def _numeric(column: Array | pd.Series, place: str) -> Array:
             row = int(np.argmax(words if words.any() else blank if blank.any() else foreign))
             if not blank[row]:
                 kind = "text" if isinstance(cells[row], str) else type(cells[row]).__name__
-                raise refuse(
-                    row, f"{shown(cells[row])} is {kind}, not a real number. {_remedy(cells[row])}"
-                )
+                remedy = _remedy(cells[row], all_words=bool((words | blank).all()))
+                raise refuse(row, f"{shown(cells[row])} is {kind}, not a real number. {remedy}")
         values = cells.mask(blank, np.nan).to_numpy(dtype=float)
-    bad = np.flatnonzero(~np.isfinite(values))
-    if len(bad):
-        fault = "missing (blank or NaN)" if np.isnan(values[bad[0]]) else "infinite"
-        raise refuse(
-            int(bad[0]),
-            f"the value is {fault}; {len(bad):,} of {len(values):,} are not finite. {DROP_ROWS}",
-        )
+    faults = [("missing (blank or NaN)", np.isnan(values), DROP_ROWS)]
+    if not infinite:
+        faults.append(("infinite", np.isinf(values), _KEEP_ROWS))
+    for fault, found, remedy in faults:
+        if found.any():
+            count = f"{np.count_nonzero(~np.isfinite(values)):,} of {len(values):,} are not finite"
+            raise refuse(int(found.argmax()), f"the value is {fault}; {count}. {remedy}")
     return values

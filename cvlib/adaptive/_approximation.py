@@ -6,13 +6,14 @@ from typing import Generic, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cvlib._blocks.regression import lengths, triangular
 from cvlib._blocks.sums import BlockSums, even_edges
 from cvlib._execution.parallel import progress_bar
-from cvlib._inference.estimate import announced
+from cvlib._inference.announce import announced
+from cvlib._influence.remedies import REPLICATIONS
 from cvlib._inputs.arguments import function, generator, real_number, whole_number
 from cvlib._inputs.tables import read_vector
 from cvlib._inputs.types import Array, Control, Seed
+from cvlib._numerics.least_squares import lengths, triangular
 from cvlib.adaptive._family import Box, Data, Family, Sample, draw
 from cvlib.adaptive._scoring import TunedEstimate, block_rows, scored
 from cvlib.adaptive._settling import Slope, unsettled
@@ -180,7 +181,12 @@ def stochastic_approximation(
     doubts = [*family.edge_doubts(path[-1]), *unsettled(spreads, last)]
     known = None if exact[0] is None else float(np.average(np.array(exact), weights=sizes))
     fields = scored(
-        BlockSums.of_rows(np.vstack(rows), n, level), path[-1], known, doubts, steady=False
+        BlockSums.of_rows(np.vstack(rows), n, level),
+        path[-1],
+        known,
+        doubts,
+        REPLICATIONS,
+        theta_moved=True,
     )
     variances = _variances(sizes, means, spreads)
     return announced(ApproximationEstimate(**fields, path=np.array(path), variances=variances))

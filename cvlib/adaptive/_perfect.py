@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cvlib._blocks.regression import least_squares, lengths
 from cvlib._inputs.arguments import function, generator, whole_number
 from cvlib._inputs.tables import check_paired, read_column, read_table
 from cvlib._inputs.types import Array, Columns, Labelled, Seed
+from cvlib._numerics.least_squares import least_squares, lengths
 from cvlib.adaptive._family import Sample, draw
 
 _CHECKS = 16

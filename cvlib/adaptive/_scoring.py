@@ -9,7 +9,10 @@ import numpy as np
 from cvlib._blocks.sums import BlockSums
 from cvlib._inference.estimate import Estimate
 from cvlib._inference.infer import infer, parts
+from cvlib._influence.regression import linearise
+from cvlib._influence.remedies import Remedies
 from cvlib._inputs.types import Array
+from cvlib._numerics.series import local_ranks
 from cvlib.adaptive._family import show
 
 _MOST_BLOCKS = 1 << 18  # past this, consecutive replications share a block
@@ -43,22 +46,21 @@ def scored(
     theta: Array,
     exact_variance: float | None,
     doubts: Sequence[str],
+    remedies: Remedies,
     *,
-    steady: bool = True,
+    theta_moved: bool = False,
 ) -> dict[str, Any]:
-    """The fields of a `TunedEstimate`."""
-    unknown = exact_variance is None  # a control that knows its variance knows its mean
-    estimate = infer(
-        sums, ["h(θ)"], fixed=np.ones(1), check_tails=unknown, check_means=unknown, steady=steady
-    )
-    sampled = estimate.standard_error * estimate.standard_error * estimate.observations
-    if exact_variance is not None and exact_variance > 3 * sampled:
-        note = (
-            "Most of the remaining variance lies in outcomes that the sample missed, so the "
-            "interval was widened to the exact variance."
-        )
-        error = (exact_variance / estimate.observations) ** 0.5
-        notes = (*estimate.notes, note)
-        estimate = replace(estimate, standard_error=error, skewness=0.0, notes=notes)
-    warnings = (*doubts, *estimate.warnings)
-    return parts(estimate, theta=theta, sample_variance=sampled, warnings=warnings)
+    """The fields of a `TunedEstimate`. `exact_variance` is that of one controlled observation."""
+    found = linearise(sums, ["h(θ)"], remedies, fixed=np.ones(1))
+    if exact_variance is not None:
+        found = replace(found, exact_error=(exact_variance / sums.observations) ** 0.5)
+    if theta_moved:  # then the residual's law changes by design, and only the target's is fixed
+        (sample,) = found.samples
+        sketches = [
+            part
+            for both in sample.sketches
+            for part in (both.only(0)._replace(score=local_ranks), both.only(-1))
+        ]
+        found = replace(found, samples=[replace(sample, sketches=sketches)])
+    estimate, _, error = infer(replace(found, warnings=doubts))
+    return parts(estimate, theta=theta, sample_variance=error * error * sums.observations)

@@ -7,10 +7,10 @@ from typing import Any, Generic
 import numpy as np
 from scipy import optimize
 
-from cvlib._blocks.regression import lengths
 from cvlib._blocks.variance_form import VarianceForm
 from cvlib._inputs.arguments import one_of, real_number, whole_number
 from cvlib._inputs.types import Array
+from cvlib._numerics.least_squares import lengths
 from cvlib.adaptive._family import Data, Family, show
 
 _SOLVERS = {"quasi_newton": "L-BFGS-B", "slsqp": "SLSQP"}

@@ -11,8 +11,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from cvlib._blocks.regression import lengths, triangular
 from cvlib._inputs.types import Array
+from cvlib._numerics.least_squares import lengths, triangular
 
 _OF_THE_LAST, _OF_THE_RUN = 0.25, 0.1  # the shares of their variances that may go to waste
 _MARGIN = 3  # standard errors
@@ -21,7 +21,7 @@ _MARGIN = 3  # standard errors
 class Slope(NamedTuple):
     """What one batch says of the variance's slope in θ. Its residuals are scaled to length 1."""
 
-    pull: Array  # Σ s·r
+    gradient: Array  # Σ s·r
     curvature: Array  # a root of Σ ssᵀ
     scatter: Array  # a root of Σ r²·ssᵀ
     movable: Array
@@ -38,11 +38,11 @@ class Slope(NamedTuple):
         if not used.any():
             return 0.0, 0.0
         whiten = np.linalg.pinv(curvature[:, used] / sizes[used], rcond=1e-7)
-        pull, scatter = (
-            part[..., used] / sizes[used] @ whiten for part in (self.pull, self.scatter)
+        gradient, scatter = (
+            part[..., used] / sizes[used] @ whiten for part in (self.gradient, self.scatter)
         )
         noise = 2**0.5 * np.linalg.norm(scatter.T @ scatter)
-        return float(pull @ pull - np.sum(scatter**2)), float(noise)
+        return float(gradient @ gradient - np.sum(scatter**2)), float(noise)
 
 
 def unsettled(spreads: Array, last: Sequence[Slope]) -> list[str]:

@@ -9,19 +9,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from cvlib._blocks.partitions import (
-    Batches,
-    Blocks,
-    Cycles,
-    Partition,
-    count_cycles,
-    cut,
-    is_partition,
-)
+from cvlib._blocks.layout import Blocks, Partition, cut, is_partition
+from cvlib._blocks.partitions import Batches, Cycles, count_cycles
 from cvlib._blocks.sums import BlockSums
 from cvlib._blocks.variance_form import VarianceForm
 from cvlib._execution.parallel import check_executor, chunk_sizes, map_chunks, seeds
-from cvlib._inference.estimate import announced, warn
+from cvlib._inference.announce import announced, warn
+from cvlib._influence.remedies import REPLICATIONS, WITH_BLOCKS, Remedies
 from cvlib._inputs.arguments import function, generator, whole_number
 from cvlib._inputs.labels import index_of
 from cvlib._inputs.types import Array, Control, Seed, Simulation
@@ -55,12 +49,13 @@ class Tuning(Generic[Data]):
         target = read_target(x, data, "x")
         columns = [target, self._family.values(data, self.theta, len(target))]
         return self._scored(
-            cut(BlockSums.of_observations(columns, np.zeros(1), index=index_of(x)), blocks)
+            cut(BlockSums.of_observations(columns, np.zeros(1), index=index_of(x)), blocks),
+            WITH_BLOCKS,
         )
 
-    def _scored(self, sums: BlockSums) -> TunedEstimate:
+    def _scored(self, sums: BlockSums, remedies: Remedies) -> TunedEstimate:
         exact = self._family.exact_variance(self.theta)
-        return announced(TunedEstimate(**scored(sums, self.theta, exact, self.warnings)))
+        return announced(TunedEstimate(**scored(sums, self.theta, exact, self.warnings, remedies)))
 
 
 def tune(
@@ -214,7 +209,7 @@ def sample_average(
     sizes = chunk_sizes(n, min(max(min(_CHUNK, n // 8), 2048), _rows_that_fit(data, pilot)))
     tasks = ((sample, family, tuning.theta, level, size, n, next(supply)) for size in sizes)
     rows = map_chunks(_production, tasks, sizes, "draws", executor, progress)
-    return tuning._scored(BlockSums.of_rows(np.vstack(rows), n, level))
+    return tuning._scored(BlockSums.of_rows(np.vstack(rows), n, level), REPLICATIONS)
 
 
 def two_phase(

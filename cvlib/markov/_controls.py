@@ -6,9 +6,9 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
-from cvlib._blocks.regression import independent_columns, lengths, triangular
 from cvlib._inputs.arguments import one_of, whole_number
 from cvlib._inputs.types import EPSILON, Array, StateFunction
+from cvlib._numerics.least_squares import independent_columns, lengths, triangular
 from cvlib.markov._chain import MarkovChain, process_of
 from cvlib.markov._jit import kernel
 from cvlib.markov._process import Process

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from cvlib._blocks.regression import triangular
 from cvlib._inputs.types import Array
+from cvlib._numerics.least_squares import triangular
 from cvlib.markov._elimination import Elimination, TooLarge, Underflow, stationary_law
 from cvlib.markov._matrix import off_diagonal, row_of_entries
 from cvlib.markov._states import States

@@ -13,7 +13,7 @@ from itertools import chain
 
 import numpy as np
 
-from cvlib._blocks.batching import FINE_BATCHES
+from cvlib._blocks.runs import PIECES
 from cvlib._execution.parallel import ordered_map, progress_bar, seeds
 from cvlib._inputs.types import Array, Seed
 from cvlib.markov._sampler import ChainSampler, Pieces
@@ -31,7 +31,7 @@ def spliced_run(
     """The sums over a few thousand consecutive pieces of one path."""
     supply = seeds(rng)
     walker = np.random.default_rng(next(supply))
-    piece = -(-steps // FINE_BATCHES)
+    piece = -(-steps // PIECES)
     grain = min(piece, sampler.lane_steps)
     # Pieces are filed by where they begin, so memory does not grow with the run.
     sums = np.empty((0, 0))
@@ -40,7 +40,7 @@ def spliced_run(
     def append(pieces: Pieces) -> None:
         nonlocal sums, state, done
         if not sums.size:
-            sums = np.zeros((FINE_BATCHES, pieces.sums.shape[1]))
+            sums = np.zeros((PIECES, pieces.sums.shape[1]))
         begins = done + np.cumsum(pieces.steps) - pieces.steps
         np.add.at(sums, begins // piece, pieces.sums)
         state, done = pieces.ends[-1], done + int(pieces.steps.sum())

@@ -6,11 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from cvlib._blocks.partitions import Batches, cut, require_blocks
+from cvlib._blocks.layout import cut, require_blocks
+from cvlib._blocks.partitions import Batches
 from cvlib._blocks.sums import BlockSums
 from cvlib._execution.parallel import check_executor
-from cvlib._inference.estimate import Estimate, announced
+from cvlib._inference.announce import announced
+from cvlib._inference.estimate import Estimate
 from cvlib._inference.infer import infer
+from cvlib._influence.linearisation import Linearisation, Means
+from cvlib._influence.regression import linearise
+from cvlib._influence.remedies import OWN_SIMULATION
 from cvlib._inputs.arguments import whole_number
 from cvlib._inputs.types import Array, Seed, StateFunction
 from cvlib.markov._chain import MarkovChain, process_of
@@ -108,22 +113,24 @@ def steady_state(
             sampler.cycles(home, cycles, rng, executor, progress), cycles, level
         )
         require_blocks(sums, "cycles")
-    estimate = infer(sums, [str(j + 1) for j in range(columns.shape[1])], check_dependence=False)
-    estimate = _checked_in_every_state(estimate, values[process.exact.recurrent], level)
+    labels = [str(j + 1) for j in range(columns.shape[1])]
+    found = linearise(sums, labels, OWN_SIMULATION, means=Means.EXACT)
+    found = _checked_in_every_state(found, values[process.exact.recurrent], level)
+    estimate = infer(found).estimate
     doubts = unseen_parts(process, cost, estimate, steps or sums.observations)
     return announced(replace(estimate, warnings=(*estimate.warnings, *doubts)))
 
 
-def _checked_in_every_state(estimate: Estimate, values: Array, level: float) -> Estimate:
+def _checked_in_every_state(found: Linearisation, values: Array, level: float) -> Linearisation:
     """Settle whether a perfect fit is luck: on a finite chain the residual is known everywhere."""
-    if not any("whole sample" in note for note in estimate.notes):
-        return estimate
+    if found.samples[0].fitted_exactly is None:
+        return found
     target, columns, h = values[:, 0], values[:, 1:-1], values[:, -1]
-    residual = (target - columns @ estimate.coefficients) / h - (estimate.value - level)
+    residual = (target - columns @ found.coefficients) / h - (found.value - level)
     if np.abs(residual).max() <= 1e-9 * np.abs(target / h).max():
-        return replace(estimate, warnings=())
+        return replace(found, exact_error=0.0)
     doubt = (
         "The controls are perfect on the states visited but not on all, so the interval is too "
         "narrow. Run longer, or lower k."
     )
-    return replace(estimate, warnings=(*estimate.warnings, doubt))
+    return replace(found, warnings=[doubt])

@@ -14,12 +14,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from cvlib._blocks.partitions import Batches, cut
+from cvlib._blocks.layout import cut
+from cvlib._blocks.partitions import Batches
 from cvlib._blocks.sums import BlockSums
 from cvlib._execution.captured import captured
 from cvlib._execution.parallel import check_executor
-from cvlib._inference.estimate import Estimate, announced
+from cvlib._inference.announce import announced
+from cvlib._inference.estimate import Estimate
 from cvlib._inference.infer import infer
+from cvlib._influence.linearisation import Means
+from cvlib._influence.regression import linearise
+from cvlib._influence.remedies import OWN_SIMULATION
 from cvlib._inputs.arguments import function, real_number, whole_number
 from cvlib._inputs.tables import read_table, read_vector
 from cvlib._inputs.types import Array, Moves, Seed
@@ -29,8 +34,6 @@ from cvlib.markov._stepper import FAULTS
 from cvlib.markov._walker import Walker
 
 _MOST_CONTROLS = 500
-# The means are zero by construction. Testing more at once finds only the controls' own skew.
-_MOST_TESTED = 20
 # For each degree, in all and for each control. Higher ones have heavier tails, and cost more.
 _STEPS_NEEDED = ((0, 0), (0, 0), (0, 0), (300_000, 5000), (10_000_000, 80_000))
 
@@ -140,11 +143,11 @@ class TransitionModel:
             walker = replace(walker, degree=degree, controls=len(names))
         rows = branching_run(walker, steps, warmup, rng, executor, progress)
         sums = cut(BlockSums.of_rows(rows, steps, walker.level), Batches())
-        tested = walker.controls <= _MOST_TESTED
-        estimate = infer(sums, names, check_means=tested, check_dependence=False)
+        labels = names or [str(j) for j in range(walker.controls)]
+        found = linearise(sums, labels, OWN_SIMULATION, means=Means.EXACT)
         if names:
-            estimate = replace(estimate, coefficients=pd.Series(estimate.coefficients, names))
-        return announced(estimate)
+            found = replace(found, coefficients=pd.Series(found.coefficients, names))
+        return announced(infer(found).estimate)
 
 
 def _default_degree(dimension: int, steps: int) -> int:

@@ -10,7 +10,7 @@ import numpy as np
 from numba.core.errors import NumbaError, UnsupportedBytecodeError
 from numpy.typing import ArrayLike
 
-from cvlib._inference.estimate import warn
+from cvlib._inference.announce import warn
 from cvlib._inputs.types import Array, Moves
 from cvlib.markov._meaning import Meaning, State
 from cvlib.markov._monomials import Monomials, add_controls

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from cvlib._inference.estimate import warn
+from cvlib._inference.announce import warn
 from cvlib._inputs.arguments import real_number, shown
 from cvlib._inputs.labels import aligned, as_pandas, own_labels
 from cvlib._inputs.tables import read_table, read_vector

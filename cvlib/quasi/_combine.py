@@ -7,17 +7,19 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from cvlib._diagnostics.tails import Shape
+from cvlib._blocks.regression import Regression
 from cvlib._inference.estimate import Estimate
-from cvlib._inference.infer import NEVER_VARIED, infer, mismatch, welch
-from cvlib._influence.trace import Trace
+from cvlib._inference.infer import infer, parts
+from cvlib._influence.errors import welch
+from cvlib._influence.linearisation import Comparison, Count, Error, Linearisation, Sample
+from cvlib._influence.remedies import REPLICATIONS
+from cvlib._influence.sketch import Sketch
 from cvlib._inputs.types import EPSILON, Array
-from cvlib._numerics.dependence import dependence
 from cvlib.quasi._static import Split, unchecked_split
 from cvlib.quasi._tally import Tally
 
 NAMES = ("direct", "paired", "auxiliary")
-_TRUSTED_CARRIERS = 30
+_TRUSTED_SIZE = 30
 _FEWEST_TO_CHOOSE = 50
 
 
@@ -77,7 +79,7 @@ class Evidence:
         if not all(tally.spread() for tally in tallies):
             return None
         spreads, counts = np.array([(tally.spread(), tally.count - 1) for tally in tallies]).T
-        noise = math.sqrt(sum(1 / max(tally.carriers(), 1) for tally in tallies))
+        noise = math.sqrt(sum(1 / max(tally.effective_size(), 1) for tally in tallies))
         if 2 * abs(math.log(spreads[0] / spreads[1])) > 3 * noise:
             return None
         return math.hypot(*spreads * np.sqrt(counts / counts.sum()))
@@ -135,7 +137,7 @@ class Evidence:
         return np.append(1 - shares.sum(), shares)
 
     def estimate(self, weighting: str, history: pd.DataFrame) -> DynamicEstimate:
-        direct, paired, auxiliary = self.tallies
+        direct, paired = self.direct, self.paired
         spent = sum(tally.spent for tally in self.tallies)
         coefficient, controlled, errors = self._controlled()
         direct_error = self.direct_spread / math.sqrt(direct.count or 1)
@@ -144,34 +146,30 @@ class Evidence:
         both = math.hypot(direct_error, controlled_error)
         if weighting == "variance" and direct.count and both:
             weight = (controlled_error / both) ** 2
-        fit = self._paired_fit(coefficient)
-        if fit.degrees_of_freedom < fit.blocks - 2:  # the jackknife found the textbook error short
-            errors[0] = max(errors[0], fit.standard_error)
-        terms = [weight * direct_error, *((1 - weight) * error for error in errors)]
-        freedoms = [direct.count - 1, fit.degrees_of_freedom, paired.count - 1, auxiliary.count - 1]
-        error, count = math.hypot(*terms), direct.count + paired.count
+        count = direct.count + paired.count
         direct_mean = direct.mean() if direct.count else 0.0
-        plain_error = math.hypot(
-            direct_error * direct.count, self.paired_spread * paired.count**0.5
+        # The estimate rests on the simulation with most of the weight.
+        main = direct if weight > 0.5 and direct.count > 1 else paired
+        found = Linearisation(
+            value=controlled + weight * (direct_mean - controlled),
+            plain_value=paired.mean() + direct.count / count * (direct_mean - paired.mean()),
+            coefficients=np.array([coefficient]),
+            observations=count,
+            blocks=count,
+            samples=self._samples(weight, coefficient, errors),
+            counts=[Count(main.count, 1 if main.slope else 0, bool(self.paired_spread))],
+            remedies=REPLICATIONS,
+            comparisons=self._comparisons(),
+            notes=() if paired.spread(1) else ("The control never varied, so it was not used.",),
+            warnings=_too_few_to_choose(main.count) if direct.count else (),
         )
+        estimate = infer(found).estimate
         rival, spread = (
             (direct, self.direct_spread) if direct.count else (paired, self.paired_spread)
         )
-        gain = spread / error if error else 1.0
-        pulls = self._pulls(weight, coefficient)
+        gain = spread / estimate.standard_error if estimate.standard_error else 1.0
         return DynamicEstimate(
-            value=controlled + weight * (direct_mean - controlled),
-            standard_error=error,
-            plain_value=paired.mean() + direct.count / count * (direct_mean - paired.mean()),
-            plain_standard_error=plain_error / count,
-            coefficients=np.array([coefficient]),
-            degrees_of_freedom=welch(terms, freedoms),
-            skewness=Shape.of(*pulls).skewness,
-            _trace=Trace.of(pulls, self._pulls(direct.count / count, 0.0)[:2]),
-            observations=count,
-            blocks=count,
-            notes=() if paired.spread(1) else ("The control never varied, so it was not used.",),
-            warnings=tuple(self._doubts(weight, fit)),
+            **parts(estimate),
             speedup=gain * gain * rival.cost / spent,
             r2=self.r2,
             rho2=self.rho2,
@@ -181,21 +179,59 @@ class Evidence:
             history=history,
         )
 
-    def _paired_fit(self, coefficient: float) -> Estimate:
+    def _samples(self, weight: float, coefficient: float, errors: list[float]) -> list[Sample]:
+        """One for each simulation that ran, with its part in the estimate."""
+        direct, paired, auxiliary = self.tallies
+        rest, count = 1 - weight, direct.count + paired.count
+        fit = self._paired_fit(coefficient)
+        unused = paired.pile.influence([0, paired.slope - coefficient])
+        x, y = paired.head.T
+        own = [Error(errors[0], fit.degrees_of_freedom), Error(errors[1], paired.count - 1)]
+        together = welch(own)
+        samples = [
+            Sample.of(
+                rest * (fit.leave_one_out() + unused),
+                paired.pile.influence([paired.count / count, 0]),
+                name="the paired simulation",
+                textbook=Error(rest * together.size, together.freedom),
+                plain_textbook=self.paired_spread * math.sqrt(paired.count) / count,
+                # Blocks of several draws would hide a dependence that the error does not allow for.
+                sketches=[Sketch.of([x] if fit.exact else [x, x - paired.slope * y])],
+                fitted_exactly=x if fit.exact and fit.varies[0] else None,
+            )
+        ]
+        if direct.count:
+            error = weight * self.direct_spread / math.sqrt(direct.count)
+            samples.append(
+                Sample.of(
+                    direct.pile.influence([weight]),
+                    direct.pile.influence([direct.count / count]),
+                    name="the direct simulation",
+                    textbook=Error(error, direct.count - 1),
+                    plain_textbook=self.direct_spread * math.sqrt(direct.count) / count,
+                    sketches=[Sketch.of([direct.head[:, 0]])],
+                )
+            )
+        if auxiliary.count:
+            samples.append(
+                Sample.of(
+                    auxiliary.pile.influence([rest * coefficient]),
+                    auxiliary.pile.influence([0]),
+                    name="the auxiliary simulation",
+                    textbook=Error(rest * errors[2], auxiliary.count - 1),
+                    sketches=[Sketch.of([auxiliary.head[:, 0]])],
+                )
+            )
+        return samples
+
+    def _paired_fit(self, coefficient: float) -> Regression:
         """The regression of x on y, read where the estimate reads it."""
         paired = self.paired
         shift = coefficient / paired.slope * self._control_means()[0] if paired.slope else 0.0
         sums = paired.pile.block_sums(paired.origin)
         x, y = sums.columns
         centred = y - paired.pile.sums[:, -1] * (y.sum() / paired.count - shift)
-        sums = replace(sums, columns=[x, centred])
-        return infer(sums, check_means=False, check_dependence=False)
-
-    def _pulls(self, weight: float, coefficient: float) -> list[Array]:
-        """What each simulation's blocks add to the estimate's error."""
-        rest = 1 - weight
-        weights = [weight], [rest, -rest * coefficient], [rest * coefficient]
-        return [tally.pile.pulls(w) for tally, w in zip(self.tallies, weights, strict=True)]
+        return Regression(replace(sums, columns=[x, centred]))
 
     def _control_means(self) -> tuple[float, float, float]:
         """The gap between the two means of y, and the standard error of each."""
@@ -210,7 +246,7 @@ class Evidence:
         correction = self._correction(own, other)
         coefficient = correction * paired.slope
         unexplained = paired.residual if paired.slope else self.paired_spread
-        unexplained = max(unexplained, 4 * EPSILON * abs(paired.mean()) * bool(paired.spread()))
+        unexplained = max(unexplained, 4 * EPSILON * abs(paired.mean()) if paired.spread() else 0.0)
         leverage = (correction * gap / own) ** 2 / paired.count if own else 0.0
         errors = [
             unexplained * math.sqrt((1 + leverage) / paired.count),
@@ -219,41 +255,24 @@ class Evidence:
         ]
         return coefficient, paired.mean() - coefficient * gap, errors
 
-    def _doubts(self, weight: float, paired_fit: Estimate) -> list[str]:
-        direct, paired = self.direct, self.paired
-        if not self.paired_spread:
-            return [NEVER_VARIED]
-        fit = paired_fit
-        if weight > 0.5 and direct.count > 1:
-            fit = infer(direct.pile.block_sums(direct.origin), check_dependence=False)
-        doubts = list(fit.warnings)
-        if direct.count and not doubts and fit.observations < _FEWEST_TO_CHOOSE:
-            doubts.append(
-                f"Too few draws: the estimate rests on {fit.observations}, which also chose "
-                "between the simulations, so it may be biased. Raise the budget."
-            )
-        x, y = paired.head.T
-        heads = [x, direct.head[:, 0], self.auxiliary.head[:, 0]]
-        if dependence(
-            [*heads, x - paired.slope * y] if paired.residual > 1e-12 * paired.spread() else heads
-        ):
-            doubts.append(
-                "A simulation's draws are not independent, so the standard error may be far off. "
-                "Return the mean of each antithetic pair or correlated run as one draw."
-            )
+    def _comparisons(self) -> list[Comparison]:
+        """The two means of y must agree, and so must the two of x."""
+        direct, paired, auxiliary = self.tallies
         gap, own, other = self._control_means()
-        if self.auxiliary.count:
-            own = max(own, self.auxiliary.spread() / math.sqrt(paired.count))
+        if auxiliary.count:
+            own = max(own, auxiliary.spread() / math.sqrt(paired.count))
         source = "auxiliary" if self.known_mean is None else "mean"
-        freedom = min(paired.count, self.auxiliary.count or paired.count) - 1
-        doubts += mismatch(gap, math.hypot(own, other), freedom, f"y in paired and in {source}")
+        error = Error(
+            math.hypot(own, other), min(paired.count, auxiliary.count or paired.count) - 1
+        )
+        comparisons = [Comparison(gap, error, f"y in paired and in {source}")]
         if direct.count:
             spread = max(self.direct_spread, self.paired_spread)
-            error = spread * math.sqrt(1 / direct.count + 1 / paired.count)
-            freedom = min(direct.count, paired.count) - 1
+            size = spread * math.sqrt(1 / direct.count + 1 / paired.count)
+            error = Error(size, min(direct.count, paired.count) - 1)
             gap = direct.mean() - paired.mean()
-            doubts += mismatch(gap, error, freedom, "x in direct and in paired")
-        return doubts
+            comparisons.append(Comparison(gap, error, "x in direct and in paired"))
+        return comparisons
 
 
 class PublishedEvidence(Evidence):
@@ -292,4 +311,13 @@ class PublishedEvidence(Evidence):
 def _cautious(tally: Tally, other: float) -> float:
     """A spread that rests on a few draws is not believed if it is the smaller of two."""
     own = tally.spread()
-    return own if tally.carriers() >= _TRUSTED_CARRIERS else max(own, other)
+    return own if tally.effective_size() >= _TRUSTED_SIZE else max(own, other)
+
+
+def _too_few_to_choose(draws: int) -> list[str]:
+    if draws >= _FEWEST_TO_CHOOSE:
+        return []
+    return [
+        f"Too few draws: the estimate rests on {draws}, which also chose between the simulations, "
+        "so it may be biased. Raise the budget."
+    ]

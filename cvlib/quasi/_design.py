@@ -14,8 +14,8 @@ from itertools import combinations
 import numpy as np
 from scipy.linalg import lapack
 
-from cvlib._blocks.regression import triangular
 from cvlib._inputs.types import Array
+from cvlib._numerics.least_squares import triangular
 
 Group = tuple[int, ...]
 

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from tqdm import tqdm
 
 from cvlib._execution.parallel import check_executor, ordered_map, progress_bar, seeds
-from cvlib._inference.estimate import announced, keeping_partial
+from cvlib._inference.announce import announced, keeping_partial
 from cvlib._inputs.arguments import function, one_of, real_number, whole_number
 from cvlib._inputs.labels import aligned, as_pandas, check_same_rows, index_of
 from cvlib._inputs.tables import read_vector

@@ -8,20 +8,20 @@ import numpy as np
 import pandas as pd
 
 from cvlib._blocks.pile import Pile
-from cvlib._blocks.regression import least_squares, lengths
-from cvlib._diagnostics.tails import Shape, tail_doubts
+from cvlib._diagnostics.no_variance import mostly_tied
 from cvlib._inference.estimate import Estimate
-from cvlib._inference.infer import NEVER_VARIED, lucky_fit, too_few, welch
-from cvlib._influence.trace import Trace
+from cvlib._inference.infer import infer, parts
+from cvlib._influence.linearisation import Count, Linearisation, Sample
+from cvlib._influence.remedies import REPLICATIONS
+from cvlib._influence.sketch import Sketch
 from cvlib._inputs.arguments import listing
 from cvlib._inputs.types import EPSILON, Array
-from cvlib._numerics.dependence import dependence
+from cvlib._numerics.least_squares import least_squares, lengths
 from cvlib.quasi._allocate import Models, dropping_notes
 from cvlib.quasi._clock import Clock
 from cvlib.quasi._design import Group, without
 
 _BLOCKS = 2048
-_WEIGHTY = 0.25  # of the variance: a group with less cannot spoil the interval unseen
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -107,9 +107,9 @@ class Ledger:
         scaled = centred / np.where(sizes, sizes, np.inf)
         correlation, count = scaled.T @ scaled, len(centred)
         # Agreement that is perfect, or that rests on ties, may be luck: allow for one exception.
-        doubtful = np.array([bool(lucky_fit(column)) for column in self.pilot.T])
+        doubtful = np.array([mostly_tied(column) for column in self.pilot.T])
         doubtful[0] |= self._explained(scaled)
-        units = np.sqrt(1 + doubtful / count)
+        units = np.sqrt(np.where(doubtful, 1 + 1 / count, 1.0))
         correlation /= np.outer(units, units)
         np.fill_diagonal(correlation, 1.0)
         return Models(sizes / math.sqrt(count - 1), correlation, self.costs[:-1], self.costs[-1])
@@ -132,26 +132,28 @@ class Ledger:
         rows = zip(piles, models.weights(counts), strict=True)
         weights = {group: row[list(group)] for group, row in rows}
         total = sum(pile.draws for group, pile in piles.items() if 0 in group)
-        even = {g: np.eye(len(g))[0] * p.draws / total for g, p in piles.items() if 0 in g}
-        found, plain = (_Sum(piles, w) for w in (weights, even))
-        gain = plain.error * math.sqrt(total) / found.error if found.error else 1.0
-        fresh = {g: pile.draws for g, pile in self._piles.items()}
-        return MultifidelityEstimate(
-            value=float(self.pilot[0, 0] + found.value),
-            standard_error=found.error,
-            plain_value=float(self.pilot[0, 0] + plain.value),
-            plain_standard_error=plain.error,
+        # The plain estimate gives every value of the target the same weight.
+        even = {g: np.where(np.equal(g, 0), pile.draws / total, 0.0) for g, pile in piles.items()}
+        samples = [self._sample(g, pile, weights[g], even[g]) for g, pile in piles.items()]
+        found = Linearisation(
+            value=self._weighted_sum(piles, weights),
+            plain_value=self._weighted_sum(piles, even),
             coefficients=pd.Series(
                 -models.weights(counts)[[0 in group for group in counts], 1:].sum(axis=0) + 0.0,
                 list(self.names[1:]),
             ),
-            degrees_of_freedom=welch(found.errors, [count - 1 for count in counts.values()]),
-            skewness=Shape.of(*found.pulls).skewness,
             observations=total,
             blocks=total,
-            notes=tuple(dropping_notes(models.dropped(self.names, counts))),
-            warnings=tuple(self._doubts(piles, found, total) if plain.error else [NEVER_VARIED]),
-            _trace=Trace.of(found.pulls, plain.pulls),
+            samples=samples,
+            counts=[Count(total, 0, any(sample.plain.squares for sample in samples))],
+            remedies=REPLICATIONS,
+            notes=dropping_notes(models.dropped(self.names, counts)),
+        )
+        estimate = infer(found).estimate
+        gain = math.sqrt(estimate.variance_reduction * total) if estimate.standard_error else 1.0
+        fresh = {g: pile.draws for g, pile in self._piles.items()}
+        return MultifidelityEstimate(
+            **parts(estimate),
             speedup=gain * gain * models.cost((0,)) / self.spent,
             spent=self.spent,
             pilot=len(self.pilot),
@@ -170,36 +172,26 @@ class Ledger:
         }
         return pd.DataFrame(columns, index=list(self.names))
 
-    def _doubts(self, piles: Mapping[Group, Pile], found: "_Sum", targets: int) -> list[str]:
-        doubts = too_few(targets, 0)
-        for group, pulls, error in zip(piles, found.pulls, found.errors, strict=True):
-            shape, weighty = Shape.of(pulls), error**2 >= _WEIGHTY * found.error**2
-            own = tail_doubts(shape, shape) if weighty else []
-            # Then models that seldom disagree did not, and the error of that is not measured.
-            if 0 in group and len(group) > 1 and _always_agree(piles[group]):
-                own = own or lucky_fit(piles[group].sums[:, 0])
-            if weighty and dependence([pulls[:-1]]):
-                own += [
-                    "The inputs are not independent, so the standard error may be far off. Let "
-                    "each input hold a whole antithetic pair or correlated run."
-                ]
-            doubts += [f"For {listing(self.names[j] for j in group)}: {doubt}" for doubt in own]
-        return doubts
+    def _weighted_sum(self, piles: Mapping[Group, Pile], weights: Mapping[Group, Array]) -> float:
+        """Of the groups' averages."""
+        terms = (p.sums[:, :-1].sum(axis=0) @ weights[g] / p.draws for g, p in piles.items())
+        return float(self.pilot[0, 0] + sum(terms))
 
-
-class _Sum:
-    """A weighted sum of the groups' averages."""
-
-    def __init__(self, piles: Mapping[Group, Pile], weights: Mapping[Group, Array]) -> None:
-        pairs = [(piles[group], row) for group, row in weights.items()]
-        self.value = sum(float(p.sums[:, :-1].sum(axis=0) @ row) / p.draws for p, row in pairs)
-        self.pulls = [pile.pulls(row) for pile, row in pairs]
-        self.errors = [float(lengths(d)) * math.sqrt(len(d) / (len(d) - 1)) for d in self.pulls]
-        self.error = math.hypot(*self.errors)
+    def _sample(self, group: Group, pile: Pile, weights: Array, plain: Array) -> Sample:
+        influence = pile.influence(weights)
+        # Models that seldom disagree may not have, and then the error of that is not measured.
+        agree = 0 in group and len(group) > 1 and _always_agree(pile)
+        return Sample.of(
+            influence,
+            pile.influence(plain),
+            name=f"the draws of {listing(self.names[j] for j in group)}",
+            sketches=[Sketch.of([influence[:-1]])],  # the last block may be short
+            fitted_exactly=pile.sums[:, 0] if agree else None,
+        )
 
 
 def _always_agree(pile: Pile) -> bool:
-    target, *cheap = (pile.pulls(row) for row in np.eye(pile.sums.shape[1] - 1))
+    target, *cheap = (pile.influence(row) for row in np.eye(pile.sums.shape[1] - 1))
     columns = np.column_stack(cheap)
     return bool(
         lengths(target - columns @ least_squares(columns, target)) <= 1e-10 * lengths(target)

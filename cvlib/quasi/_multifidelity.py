@@ -14,9 +14,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
-from cvlib._diagnostics.tails import Shape, tail_doubts
+from cvlib._diagnostics.tails import missed_tail, size_needed
 from cvlib._execution.parallel import check_executor, chunk_sizes, ordered_map, progress_bar, seeds
-from cvlib._inference.estimate import announced, keeping_partial
+from cvlib._inference.announce import announced, keeping_partial
+from cvlib._influence.influence import Influence
 from cvlib._inputs.arguments import function, real_number, shown, whole_number
 from cvlib._inputs.labels import check_same_rows, index_of, own_labels
 from cvlib._inputs.tables import read_vector
@@ -202,8 +203,8 @@ class _Run(Generic[Inputs]):
             wanted = max(least, int(math.sqrt(affordable * len(every) / 2)))
             if done >= least:
                 target = ledger.pilot[:, 0] - ledger.pilot[0, 0]
-                shape = Shape.of(target - target.mean())
-                if not target.any() or tail_doubts(shape, shape):
+                influence = Influence.of(target - target.mean())
+                if not target.any() or missed_tail(influence, size_needed(influence)):
                     wanted = max(wanted, min(2 * done, int(_PILOT_SHARE * affordable)))
             wanted = min(wanted, _LARGEST_PILOT)
             if done >= max(least, wanted / 1.2):
@@ -246,7 +247,8 @@ class _Run(Generic[Inputs]):
         luck = (count - 1) * (count - 2) / ((count - fitted - 1) * (count - fitted - 2))
         if not draws or luck * models.variance(draws) * alone >= 1:
             draws = {(0,): alone}
-        self.ledger.overhead += clock.seconds() * measured
+        if measured:
+            self.ledger.overhead += clock.seconds()
         self._simulate(draws, pilot=False)
         return measured
 
@@ -258,8 +260,7 @@ class _Run(Generic[Inputs]):
             self.bar.update(min(self.ledger.spent, self.budget) - self.bar.n)
 
         turns = (
-            [(g, n // calls + (turn < n % calls)) for g, n in draws.items()]
-            for turn in range(calls)
+            [(g, len(range(turn, n, calls))) for g, n in draws.items()] for turn in range(calls)
         )
         tasks = (
             (group, size, next(self.supply))

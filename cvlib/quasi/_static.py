@@ -7,18 +7,20 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cvlib._blocks.partitions import cut
-from cvlib._blocks.regression import lengths
+from cvlib._blocks.layout import cut
 from cvlib._blocks.sums import BlockSums
-from cvlib._diagnostics.tails import Shape
-from cvlib._inference.estimate import Estimate, announced
-from cvlib._inference.infer import announce_dropped, infer, mismatch, welch
-from cvlib._influence.trace import Trace
+from cvlib._inference.announce import announce_dropped, announced
+from cvlib._inference.estimate import Estimate
+from cvlib._inference.infer import infer
+from cvlib._influence.errors import welch
+from cvlib._influence.linearisation import Comparison, Error, Means, Sample
+from cvlib._influence.regression import linearise
+from cvlib._influence.remedies import WITHOUT_BLOCKS
 from cvlib._inputs.arguments import listing
 from cvlib._inputs.labels import check_same_rows, index_of, order_of, spelling
 from cvlib._inputs.tables import Table, as_array, check_paired, read_column, read_table
 from cvlib._inputs.types import Array, Columns
-from cvlib._numerics.dependence import dependence
+from cvlib._numerics.least_squares import lengths
 
 
 class Split(NamedTuple):
@@ -149,33 +151,42 @@ def quasi_control_variates(x: ArrayLike, y: Columns, y_alone: Columns) -> Estima
     sums = BlockSums.of_observations([*target.columns, *near.T], pooled)
     sums = replace(sums, magnitude=np.append(0, np.abs(origin)))
     labels = [paired.label(j) for j in range(len(origin))]
-    fit = announce_dropped(infer(cut(sums, None), labels, check_means=False))
-    explained = np.concatenate([near - pooled, extra - pooled]) @ fit.coefficients
-    of_mean = float(lengths(explained)) / math.sqrt((n + m - 1) * (n + m))
-    error = math.hypot(fit.standard_error, of_mean)
-    freedom = welch([fit.standard_error, of_mean], [fit.degrees_of_freedom, n + m - 1])
-    doubts = [
-        *fit.warnings,
-        *(f"In y_alone: {d}" for d in dependence([extra[:2048] @ fit.coefficients])),
-    ]
-    for label, a, b in zip(labels, near.T, extra.T, strict=True):
-        both = np.concatenate([a, b])
-        spread = float(lengths(both - both.mean())) / math.sqrt(n + m - 1)
-        gap, unit = a.mean() - b.mean(), spread * math.sqrt(1 / n + 1 / m)
-        doubts += mismatch(gap, unit, n + m - 2, f"control {label} in y and in y_alone")
-    coefficients = paired.named(fit.coefficients * m / (n + m))
-    share = m / (n + m)
-    own = target.columns[0] - fit.plain_value - share * (explained[:n] - explained[:n].mean())
-    pulls = [own / n, share * (explained[n:] - explained[n:].mean()) / m]
-    trace = Trace.of(pulls, [(target.columns[0] - fit.plain_value) / n])
-    widened = replace(
-        fit,
-        standard_error=error,
-        degrees_of_freedom=freedom,
-        skewness=Shape.of(*pulls).skewness,
-        _trace=trace,
+    found = linearise(cut(sums, None), labels, WITHOUT_BLOCKS, means=Means.ESTIMATED)
+    announce_dropped(found)
+    assert found.controls is not None
+    # Each draw of y, paired or alone, also moves the mean at which the regression is read.
+    on_mean = np.concatenate([near - pooled, extra - pooled]) @ found.coefficients / (n + m)
+    each = float(lengths(on_mean)) / math.sqrt(n + m - 1)  # the error from one such draw
+    (regression,) = found.samples
+    assert regression.textbook is not None
+    together = Sample.of(
+        found.controls.fit.leave_one_out() + on_mean[:n] - on_mean[:n].mean(),
+        (target.columns[0] - found.plain_value) / (n - 1),
+        textbook=welch([regression.textbook, Error(each * math.sqrt(n), n + m - 1)]),
+        plain_textbook=regression.plain_textbook,
+        sketches=regression.sketches,
+        fitted_exactly=regression.fitted_exactly,
     )
-    return announced(replace(widened, coefficients=coefficients, warnings=tuple(doubts)))
+    alone = Sample.of(
+        on_mean[n:] - on_mean[n:].mean(),
+        np.zeros(m),
+        name="y_alone",
+        textbook=Error(each * math.sqrt(m), n + m - 1),
+    )
+    found = replace(
+        found,
+        coefficients=paired.named(found.coefficients * m / (n + m)),
+        samples=[together, alone],
+        comparisons=list(map(_comparison, near.T, extra.T, labels)),
+    )
+    return announced(infer(found).estimate)
+
+
+def _comparison(paired: Array, alone: Array, label: str) -> Comparison:
+    both = np.concatenate([paired, alone])
+    spread = float(lengths(both - both.mean())) / math.sqrt(len(both) - 1)
+    error = Error(spread * math.sqrt(1 / len(paired) + 1 / len(alone)), len(both) - 2)
+    return Comparison(paired.mean() - alone.mean(), error, f"control {label} in y and in y_alone")
 
 
 def _refuse_shared_draws(paired: Array, alone: Array) -> None:

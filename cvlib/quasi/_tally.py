@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 
 from cvlib._blocks.pile import Pile
-from cvlib._blocks.regression import lengths, triangular
 from cvlib._inputs.types import EPSILON, Array
+from cvlib._numerics.least_squares import lengths, triangular
 
 _HEAD = 2000
 
@@ -88,7 +88,7 @@ class Tally:
         left = lengths(self.factor[1:, 1] - slope * self.factor[1:, 2])
         return float(left) / math.sqrt(self.count - 2)
 
-    def carriers(self) -> float:
-        """How many draws, in effect, carry the variance: (Σe²)²/Σe⁴."""
+    def effective_size(self) -> float:
+        """The effective sample size for the variance: (Σe²)²/Σe⁴."""
         length, of_squares = self.tails
         return float((length * length / of_squares) ** 2) if of_squares else 0.0

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from cvlib._inference.estimate import warn
+from cvlib._inference.announce import warn
 from cvlib._inputs.arguments import whole_number
 from cvlib._inputs.labels import aligned, as_pandas, own_labels
 from cvlib._inputs.tables import read_table, read_vector

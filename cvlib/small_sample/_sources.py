@@ -11,7 +11,7 @@ Each sum is its limit plus terms in powers of D = P − 1π, and those take log 
 import numpy as np
 
 from cvlib._blocks.partitions import Cycles, cycle_edges
-from cvlib._inference.estimate import warn
+from cvlib._inference.announce import warn
 from cvlib._inputs.arguments import whole_number
 from cvlib._inputs.tables import read_table
 from cvlib._inputs.types import Array, Columns, Start, StateFunctions

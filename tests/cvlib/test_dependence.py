@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 from scipy.signal import lfilter
 
 import cvlib
+from cvlib._numerics.series import ranks
 from tests import oracles
 
 
@@ -138,3 +140,18 @@ def test_further_draws_that_repeat_the_paired_ones_are_refused(rng):
     u = rng.random(1000)
     with pytest.raises(ValueError, match="holds the draws of y"):
         cvlib.quasi_control_variates(np.exp(u[:100]), u[:100], u)
+
+
+@pytest.mark.parametrize("kind", ["normal", "heavy tails", "rare events", "counts"])
+def test_ranks_by_counting_are_those_of_sorting(rng, kind):
+    values = HEALTHY[kind](rng, 5000).astype(float)
+    assert ranks(values) == pytest.approx(stats.zscore(stats.rankdata(values)), abs=0.02)
+
+
+@pytest.mark.parametrize("rows", [300, 3000, 10_000, 16_000])
+@pytest.mark.parametrize("share", [0.01, 0.3, 0.5, 0.7])
+def test_rows_that_repeat_at_any_distance_are_noticed(rng, rows, share):
+    x, lag = rng.standard_normal(rows), max(int(share * rows), 2)
+    copied = np.resize(x[:lag], rows)
+    with pytest.warns(cvlib.ReliabilityWarning, match="not independent"):
+        cvlib.control_variates(copied + 0.1 * x)

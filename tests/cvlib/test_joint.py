@@ -136,3 +136,88 @@ def test_rounding_or_guarding_a_ratio_leaves_its_error_alone(data, ratio):
     gradient = np.array([1 / b, -a / b**2])
     exact = (gradient @ joint.covariance @ gradient) ** 0.5
     assert joint.apply(ratio).standard_error == pytest.approx(exact, rel=0.02)
+
+
+def test_a_ratio_of_small_differences_has_the_error_of_the_delta_method(rng):
+    years, cost = rng.gamma(4, 5, 1000), rng.gamma(2, 5000, 1000)
+    gain, extra = rng.exponential(0.001, 1000), rng.normal(6, 1, 1000)
+    joint = cvlib.joint_estimates({"a": years, "b": years + gain, "c": cost, "d": cost + extra})
+    found = joint.apply(lambda m: (m.d - m.c) / (m.b - m.a))
+    exact = np.std(extra - found.value * gain, ddof=1) / gain.mean() / 1000**0.5
+    assert found.standard_error == pytest.approx(exact, rel=1e-4)
+
+
+@pytest.mark.parametrize("mean", [0, -76.4, 1000])
+def test_a_spread_from_two_moments_has_the_same_error_anywhere(rng, mean):
+    noise = rng.normal(0, 0.01, 2000)
+    joint = cvlib.joint_estimates({"x": mean + noise, "xx": (mean + noise) ** 2})
+    found = joint.apply(lambda m: np.sqrt(m.xx - m.x**2))
+    exact = np.std((noise - noise.mean()) ** 2, ddof=1) / (2 * noise.std()) / 2000**0.5
+    assert found.standard_error == pytest.approx(exact, rel=0.02)
+
+
+def test_a_denominator_that_is_a_doubtful_difference_warns(data):
+    frame = data[0].assign(c=data[0].a + 0.001 * (data[0].b - data[0].b.mean() + 0.05))
+    with pytest.warns(cvlib.ReliabilityWarning, match="denominator may be zero"):
+        cvlib.joint_estimates(frame).apply(lambda m: m.b / (m.c - m.a))
+
+
+def test_a_target_that_the_controls_explain_keeps_its_plain_error(data):
+    frame, control = data
+    joint = cvlib.joint_estimates(frame.assign(c=3 + 2 * control), control, 0)
+    plain = 5 * 2 * control.std(ddof=1) / 2000**0.5
+    assert joint.apply(lambda m: 5 * m.c).plain_standard_error == pytest.approx(plain, rel=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::cvlib.ReliabilityWarning")
+@pytest.mark.parametrize("whole_groups", [True, False])
+def test_the_error_with_groups_is_the_jackknife_of_least_squares(rng, whole_groups):
+    group = np.repeat(np.arange(40), rng.integers(3, 20, 40))
+    treated = group % 2 == 1 if whole_groups else rng.random(len(group)) < 0.5
+    before = rng.standard_normal((40, 3))[group] + 0.1 * rng.standard_normal((len(group), 3))
+    after = before.sum(axis=1) + rng.standard_normal(40)[group] + rng.standard_normal(len(group))
+
+    centred = before - before.mean(axis=0)
+
+    def fits(kept):
+        arms = kept & treated, kept & ~treated
+        return [ordinary_least_squares(after[arm], centred[arm]) for arm in arms]
+
+    def effect(kept):
+        """Refitted without a group, and moved by the change in the covariates' mean."""
+        upper, lower = fits(kept)
+        return upper[0] - lower[0] + slopes @ centred[kept].mean(axis=0)
+
+    slopes = np.subtract(*(fit[1] for fit in fits(group >= 0)))
+    left_out = [effect(group != g) for g in range(40)]
+    found = cvlib.treatment_effect(after, treated, before, blocks=cvlib.Groups(group))
+    assert found.standard_error == pytest.approx(np.std(left_out) * 39**0.5, rel=0.005)
+
+
+def test_an_arm_within_one_group_is_refused(rng):
+    store = np.repeat(np.arange(40), 50)
+    with pytest.raises(ValueError, match="treated arm lies within one block"):
+        cvlib.treatment_effect(rng.random(2000), store == 0, blocks=cvlib.Groups(store))
+
+
+def test_balance_and_dependence_are_judged_by_the_unit_that_was_assigned(rng):
+    user = np.repeat(np.arange(400), 20)
+    treated, habit = (rng.random(400) < 0.5)[user], rng.standard_normal(400)[user]
+    spend = habit + rng.standard_normal(400)[user] + rng.standard_normal(8000)
+    assert not cvlib.treatment_effect(spend, treated, habit, blocks=cvlib.Groups(user)).warnings
+    with pytest.warns(cvlib.ReliabilityWarning, match="'clicks'.*cannot affect it"):
+        cvlib.treatment_effect(
+            spend, treated, {"clicks": habit + treated}, blocks=cvlib.Groups(user)
+        )
+    with pytest.warns(cvlib.ReliabilityWarning, match="not independent.*assigned as a whole"):
+        cvlib.treatment_effect(spend, treated)
+
+
+def test_a_category_is_refused_with_the_way_to_use_it(rng):
+    device = pd.Series(rng.choice(["phone", "tablet"], 400), dtype="category")
+    spend, treated = (device == "phone") + rng.standard_normal(400), rng.random(400) < 0.5
+    with pytest.raises(ValueError, match="get_dummies"):
+        cvlib.treatment_effect(spend, treated, device)
+    assert_close_to(
+        cvlib.treatment_effect(spend, treated, pd.get_dummies(device, drop_first=True)), 0
+    )

@@ -162,7 +162,11 @@ def test_constant_and_collinear_controls_are_dropped_with_a_notice(rng):
     table = {"a": c[:, 0], "flat": np.full(300, 0.1), "b": c[:, 1], "sum": c.sum(axis=1)}
     with pytest.warns(UserWarning, match="dropped") as caught:
         estimate = cvlib.control_variates(x, table, {"a": 0, "b": 0, "sum": 0, "flat": 0.1})
-    assert [str(w.message).split()[1] for w in caught] == ["'flat'", "'sum'"]
+    (notice,) = caught
+    assert str(notice.message) == (
+        "Control 'flat' was dropped: it is constant. "
+        "Control 'sum' was dropped: it is collinear with earlier controls."
+    )
     assert estimate.value == pytest.approx(oracles.ordinary_least_squares(x, c)[0])
     assert estimate.coefficients["flat"] == estimate.coefficients["sum"] == 0
 
@@ -189,3 +193,10 @@ def test_estimate_prints_converts_and_plans(rng):
     assert estimate.runs_needed(10) == 0
     with pytest.raises(ValueError, match="level must be below 1"):
         estimate.confidence_interval(95)
+
+
+def test_many_dropped_controls_share_one_note(rng):
+    u = rng.random(500)
+    with pytest.warns(UserWarning, match="Controls 1, 2, .* and 22 more were dropped") as caught:
+        estimate = cvlib.control_variates(np.exp(u), np.outer(u - 0.5, range(1, 30)), 0)
+    assert len(caught) == len(estimate.notes) == 1

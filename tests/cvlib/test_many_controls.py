@@ -9,6 +9,8 @@ from scipy import signal
 import cvlib
 from cvlib._blocks.sums import BlockSums
 from cvlib._inference.infer import infer
+from cvlib._influence.regression import linearise
+from cvlib._influence.remedies import WITH_BLOCKS
 from tests.oracles import assert_covers, assert_mean, ordinary_least_squares
 
 ROWS, CONTROLS, PHI = 6000, 24, 0.9
@@ -46,7 +48,7 @@ def test_a_wrong_mean_is_still_found_among_controls_that_nearly_repeat_each_othe
         cvlib.control_variates(data.sum(axis=1), controls, means, blocks=cvlib.Batches())
 
 
-def test_crowded_batches_add_the_gap_to_a_cross_fit_to_the_variance(rng):
+def test_correlated_batches_add_the_gap_to_a_cross_fit_to_the_variance(rng):
     data = rng.standard_normal((400, 9)) + 0.1
     data[:, 0] = (-1) ** np.arange(400) + data.sum(axis=1)  # so that no memory is found
 
@@ -58,9 +60,12 @@ def test_crowded_batches_add_the_gap_to_a_cross_fit_to_the_variance(rng):
         for fold in np.split(np.arange(400), 4)
     )
     sums = BlockSums.of_rows(np.column_stack([data, np.ones(400)]), 400)
-    usual, crowded = infer(sums), infer(replace(sums, crowded=True))
-    assert crowded.value == usual.value
-    assert crowded.standard_error**2 - usual.standard_error**2 == pytest.approx((gap / 400) ** 2)
+    usual, correlated = (
+        infer(linearise(replace(sums, correlated=short), "abcdefgh", WITH_BLOCKS)).estimate
+        for short in (False, True)
+    )
+    assert correlated.value == usual.value
+    assert correlated.standard_error**2 - usual.standard_error**2 == pytest.approx((gap / 400) ** 2)
 
 
 @pytest.mark.parametrize("count", range(1, 8))

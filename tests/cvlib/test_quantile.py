@@ -60,3 +60,29 @@ def test_a_quantile_beyond_the_sample_has_no_upper_end(rng):
 def test_a_level_outside_the_unit_interval_is_refused(q):
     with pytest.raises(ValueError, match="q must"):
         cvlib.quantile(np.arange(100.0), q)
+
+
+def test_infinite_values_count_as_large_ones(rng):
+    x, u = rng.standard_exponential((2, 5000))
+    cut_off = np.where(x < 3, x, np.inf)
+    for controls in [(), (u, 1)]:
+        found, whole = (cvlib.quantile(values, 0.9, *controls) for values in (cut_off, x))
+        assert found.to_row() == whole.to_row()
+    near = cvlib.quantile(cut_off, np.mean(x < 3) - 0.001)
+    assert np.isfinite(near.standard_error)
+    assert near.confidence_interval().high == np.inf
+    with pytest.raises(ValueError, match="quantile of x is infinite"):
+        cvlib.quantile(cut_off, 0.99)
+    with pytest.raises(ValueError, match="Dropping such rows would bias"):
+        cvlib.control_variates(cut_off)
+
+
+@pytest.mark.filterwarnings("ignore::cvlib.ReliabilityWarning")
+@pytest.mark.parametrize("q", [0.1, 0.25, 0.5, 0.9])
+@pytest.mark.parametrize("values", [3, 20, 10**6])
+def test_equal_weights_give_the_same_answer_by_either_route(rng, q, values):
+    x = rng.integers(values, size=1000)
+    quick, weighted = cvlib.quantile(x, q), cvlib.quantile(x, q, durations=np.ones(1000))
+    assert quick.value == weighted.value == np.quantile(x, q, method="inverted_cdf")
+    assert quick.standard_error == pytest.approx(weighted.standard_error)
+    assert quick.confidence_interval() == weighted.confidence_interval()

@@ -5,7 +5,7 @@ import pytest
 from scipy import signal
 
 import cvlib
-from benchmarks.problems import studies
+from benchmarks.problems import studies, troubles
 from tests.oracles import assert_close_to, assert_covers, assert_mean
 
 
@@ -137,3 +137,22 @@ def test_convergence_follows_the_running_averages(rng):
 def test_batches_of_other_runs_are_another_key():
     labelled = [cvlib.Batches(runs=runs) for runs in ([0, 0, 1, 1], [0, 1, 0, 1])]
     assert len({*labelled, cvlib.Batches(), cvlib.Batches()}) == 3
+
+
+@pytest.mark.slow
+def test_a_slow_level_under_noise_gets_the_error_of_long_batches():
+    def run(rng):
+        return cvlib.control_variates(troubles.slow_level(50_000, rng).x, blocks=cvlib.Batches())
+
+    # The level adds 0.01 × 399 to the variance, and batches of 2,500 rows see 92% of that.
+    variances = [50_000 * e.standard_error**2 for e in cvlib.rerun(run, 100, rng=1, warn=False)]
+    assert_mean(variances, 0.99 + 0.92 * 3.99)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_two_runs_from_one_seed_are_noticed_among_others_of_any_length(rng, sign):
+    first, second, third = troubles.autoregression(2000, 3, 0.7, rng).T
+    runs = [first, second[:1500], sign * first[:1800], third]
+    labels = np.repeat(range(4), [len(run) for run in runs])
+    with pytest.warns(cvlib.ReliabilityWarning, match="in step.*seed of its own"):
+        cvlib.control_variates(np.concatenate(runs), blocks=cvlib.Batches(runs=labels))

@@ -108,3 +108,46 @@ def test_memory_is_flat():
 def test_bad_input_is_refused(sample, options, message):
     with pytest.raises(ValueError, match=message):
         cvlib.run_until(sample, rng=1, **options)
+
+
+@pytest.mark.parametrize("first", [3, 4, 16, 20, 32, 48, 200])
+@pytest.mark.parametrize("container", [list, tuple])
+def test_a_pair_for_each_replication_is_never_read_as_two_columns(first, container):
+    def sample(n, rng):
+        return container(zip(*exponential(n, rng), strict=True))
+
+    with pytest.raises(ValueError, match="pair for each replication"):
+        cvlib.run_until(sample, 0.5, half_width=1, first=first, rng=1)
+
+
+def test_controls_in_rows_are_never_read_as_columns():
+    def sample(n, rng):
+        return rng.random(n), rng.random((3, n))
+
+    with pytest.raises(ValueError, match="Transpose"):
+        cvlib.run_until(sample, 0.5, half_width=1, first=48, rng=1)
+
+
+@pytest.mark.parametrize("first", [3, 14, 20, 200])
+@pytest.mark.parametrize("seeding", ["by replication", "by call", "by size"])
+def test_a_model_that_seeds_itself_is_refused(first, seeding):
+    def sample(n, _):
+        if seeding == "by replication":
+            return [np.random.default_rng(i).normal() for i in range(n)]
+        return np.random.default_rng(n if seeding == "by size" else 42).normal(size=n)
+
+    with pytest.raises(ValueError, match="seeds itself"):
+        cvlib.run_until(sample, half_width=10, first=first, rng=1)
+
+
+def test_a_coin_that_repeats_by_chance_is_not_refused():
+    def run(rng):
+        return cvlib.run_until(lambda n, r: r.integers(2, size=n), half_width=1, first=16, rng=rng)
+
+    assert all(estimate.reached for estimate in cvlib.rerun(run, 100, rng=1))
+
+
+@pytest.mark.parametrize(("mean", "remedy"), [(0, "may be zero.*half_width"), (0.1, "Raise limit")])
+def test_a_relative_precision_that_is_not_met_gets_advice_that_can_work(mean, remedy):
+    with pytest.warns(cvlib.ReliabilityWarning, match=remedy):
+        cvlib.run_until(lambda n, rng: rng.normal(mean, 1, n), relative=0.01, limit=20_000, rng=1)

@@ -35,8 +35,8 @@ def test_the_skewness_with_controls_is_that_of_the_brute_force_jackknife(rng):
         oracles.ordinary_least_squares(np.delete(x, i), np.delete(z, i, axis=0))[0]
         for i in range(40)
     ]
-    pulls = estimate.value - np.array(left_out)
-    assert estimate.skewness == pytest.approx(np.sum(pulls**3) / np.sum(pulls**2) ** 1.5)
+    influence = estimate.value - np.array(left_out)
+    assert estimate.skewness == pytest.approx(np.sum(influence**3) / np.sum(influence**2) ** 1.5)
 
 
 @pytest.mark.slow

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import cvlib
+from benchmarks.problems import troubles
 from tests.oracles import assert_mean
 
 
@@ -22,8 +23,25 @@ def test_every_column_has_mean_zero_for_gamma_variables_on_the_log_scale(rng):
 
 def test_scores_of_the_wrong_sign_warn(rng):
     z = rng.standard_normal(2000)
-    with pytest.warns(cvlib.ReliabilityWarning, match="stated mean"):
-        cvlib.control_variates(np.tanh(z + 1), cvlib.stein_controls(z, z), 0)
+    with pytest.warns(cvlib.ReliabilityWarning, match="Change their sign"):
+        controls = cvlib.stein_controls(z, z)
+    with pytest.warns(cvlib.ReliabilityWarning, match="stated mean.*scores"):
+        cvlib.control_variates(np.tanh(z + 1), controls, 0)
+
+
+@pytest.mark.parametrize("score", [lambda t: 4 - t, lambda t: 4 / t - 1, lambda t: (5 - t) / 2])
+def test_scores_of_another_density_name_their_parameter(rng, score):
+    """Without the Jacobian of the logarithm, on the original scale, and halved."""
+    z, theta = rng.standard_normal(4000), rng.gamma(5, size=4000)
+    with pytest.warns(cvlib.ReliabilityWarning, match="parameter 'log'.*Jacobian"):
+        cvlib.stein_controls({"z": z, "log": np.log(theta)}, {"z": -z, "log": score(theta)})
+
+
+@pytest.mark.parametrize("phi", [0, 0.9, 0.99])
+def test_true_scores_on_correlated_chains_draw_no_warning(rng, phi):
+    for _ in range(50):
+        z = troubles.autoregression(1000, 4, phi, rng).ravel()
+        assert cvlib.stein_controls(z, -z).shape == (4000, 2)  # a warning would be an error
 
 
 @pytest.mark.parametrize(
