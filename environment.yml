@@ -6,6 +6,7 @@ dependencies:
   - python>=3.11,<3.15
   - pip
   - pip:
+      - cloudpickle==3.1.3
       - distributed==2026.11.0
       - editables==0.6
       - filelock==4.7.0

@@ -9,11 +9,12 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from importlib import import_module
+from itertools import zip_longest
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from replication.parameters import BaseParameters, Refusal, refuse_unknown
-from replication.text import filled
+from replication.text import filled, from_spreadsheet
 
 if TYPE_CHECKING:
     from replication.claims import Finding
@@ -103,7 +104,8 @@ class Paper:
 
 def read_rows(path: Path) -> list[dict[str, str]]:
     with path.open(encoding="utf-8-sig", newline="") as file:
-        return list(csv.DictReader(file))
+        header, *rows = ([*map(from_spreadsheet, row)] for row in [*csv.reader(file)] or [[]])
+    return [dict(zip_longest(header, row[: len(header)], fillvalue="")) for row in rows if row]
 
 
 def assignments(source: str) -> dict[str, ast.expr]:

@@ -240,7 +240,8 @@ class Study:
         if departures:
             raise Refusal(
                 "This run departs from the record. If the change is right, record it with "
-                "`make refresh ACCEPT=1`." + "".join(f"\n    {line}" for line in departures)
+                "`make refresh ACCEPT=1` in a clone of the project."
+                + "".join(f"\n    {line}" for line in departures)
             )
 
 

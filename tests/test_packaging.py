@@ -36,14 +36,24 @@ def test_environment_yml_names_the_direct_dependencies_at_the_pinned_versions():
 
 @pytest.mark.slow
 def test_the_wheel_holds_every_file_and_runs_from_an_empty_folder(tmp_path):
+    clone, unwanted = tmp_path / "clone", shutil.ignore_patterns("__pycache__")
+    for folder in ("cvlib", "replication", "notebooks"):
+        shutil.copytree(ROOT / folder, clone / folder, ignore=unwanted)
+        (clone / folder / ".ipynb_checkpoints").mkdir(exist_ok=True)
+        (clone / folder / ".ipynb_checkpoints/tour-checkpoint.ipynb").touch()
+    for file in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / file, clone)
     build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
-    subprocess.run(build, cwd=ROOT, check=True)
+    subprocess.run(build, cwd=clone, check=True)
     site, empty = tmp_path / "site", tmp_path / "empty"
     install = [sys.executable, "-m", "uv", "pip", "install", "--no-deps", "--target", site]
     subprocess.run([*install, "--python", sys.executable, *tmp_path.glob("*.whl")], check=True)
     assert len(list(site.glob("replication/notebooks/*.ipynb"))) > len(all_papers())
     files = [p for name in ("cvlib", "replication") for p in (ROOT / name).rglob("*.*")]
-    needed = [p.relative_to(ROOT) for p in files if "__pycache__" not in p.parts]
+    needed = [
+        p.relative_to(ROOT) for p in files if not {"__pycache__", ".ipynb_checkpoints"} & {*p.parts}
+    ]
+    assert list(site.rglob("*checkpoint*")) == []
     assert [path for path in needed if not (site / path).exists()] == []
 
     toys = Suite(tmp_path / "toys").root
@@ -53,6 +63,7 @@ def test_the_wheel_holds_every_file_and_runs_from_an_empty_folder(tmp_path):
     command = [site / "bin/cv-replicate", "alpha"]
     subprocess.run(command, cwd=empty, env={**os.environ, "PYTHONPATH": str(site)}, check=True)
     assert (empty / "build/alpha/tables/draws.csv").exists()
+    assert "<code>make" not in (empty / "build/index.html").read_text("utf-8")
 
 
 @pytest.mark.slow
@@ -87,6 +98,7 @@ def test_no_module_of_the_library_reaches_into_anothers_private_attributes():
         own = {node.name for node in nodes if isinstance(node, ast.FunctionDef)} | {
             "_asdict",
             "_fields",
+            "_replace",
         }
         own |= {node.attr for node in attributes if getattr(node.value, "id", "") == "self"}
         own |= {getattr(n.target, "id", "") for n in nodes if isinstance(n, ast.AnnAssign)}

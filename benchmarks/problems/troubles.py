@@ -141,7 +141,7 @@ def cases() -> list[Case]:
         Case("joint_estimates, a later column unsettled", later_column, 0, (4000,)),
         Case("joint_estimates, ratio of differences", cost_of_a_gain, 200, (100,), 2000),
         Case("quantile 0.9, a narrow chain", narrow_chain, NORMAL_QUANTILE, (8000,)),
-        Case("quantile 0.9, timeouts", timeouts, np.log(10), (300,), 5000),
+        Case("quantile 0.9, timeouts", timeouts, np.log(10), (1000,), 5000),
         Case("treatment_effect, a daily cycle", daily_cycle, 0, (), 5000),
         Case("treatment_effect, stores", stores, 0, (2, 5, 15), 100),
         Case("treatment_effect, schools", schools, 0, (30, 80), 400),

@@ -1,5 +1,6 @@
 """The ways to join rows into (nearly) independent blocks."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,7 +13,7 @@ from cvlib._blocks.runs import Runs
 from cvlib._blocks.sums import BlockSums
 from cvlib._blocks.warmup import rows_to_drop
 from cvlib._inputs.arguments import one_of, whole_number
-from cvlib._inputs.labels import as_pandas, check_same_rows, index_of, is_default
+from cvlib._inputs.labels import as_pandas, check_same_rows, codes_of, index_of, is_default
 from cvlib._inputs.tables import as_array, read_vector
 from cvlib._inputs.types import Array, Label
 
@@ -192,8 +193,8 @@ class Groups:
     Parameters
     ----------
     labels
-        One for each row. Rows with the same label form a block, wherever they stand. Different
-        groups must be independent.
+        One for each row, in one column or several. Rows with the same label form a block, wherever
+        they stand; 7, 7.0 and "7" are the same label. Different groups must be independent.
 
     Notes
     -----
@@ -221,25 +222,28 @@ class Groups:
 
 
 def _kept(given: Label) -> Label:
-    """A copy, which the caller cannot change."""
+    """A copy, which the caller cannot change. It has an index only if the original had one."""
     converted = as_pandas(given)
+    if isinstance(converted, pd.Series | pd.DataFrame) and index_of(given) is None:
+        if isinstance(converted, pd.DataFrame) and converted.shape[1] > 1:
+            return pd.MultiIndex.from_frame(converted)
+        return converted.to_numpy(copy=True).ravel()
     return converted.copy() if hasattr(converted, "copy") else converted
 
 
 def _by_label(labels: Label, argument: str, sums: BlockSums) -> Layout:
-    if isinstance(labels, pd.DataFrame):
-        labels = pd.Series(list(labels.itertuples(index=False)), index=labels.index)
-    if not isinstance(labels, list | tuple | range) and np.ndim(labels) != 1:
-        raise ValueError(f"{argument} must hold one label for each row, in one column.")
+    if isinstance(labels, Mapping):
+        labels = pd.MultiIndex.from_arrays([as_pandas(column) for column in labels.values()])
+    elif isinstance(labels, np.ndarray) and labels.ndim == 2:
+        labels = pd.MultiIndex.from_arrays(list(labels.T))
+    if not isinstance(labels, list | tuple | range | pd.DataFrame) and np.ndim(labels) != 1:
+        raise ValueError(f"{argument} must hold one label for each row, in one column or several.")
     if len(labels) != len(sums):
         raise ValueError(
             f"{argument} has {len(labels):,} labels for {len(sums):,} rows. Give one for each."
         )
     check_same_rows(sums.index, index_of(labels), f"the data and {argument}")
-    # Numbered by first appearance, so that the labels' spelling changes nothing.
-    codes = pd.Series(
-        labels.to_flat_index() if isinstance(labels, pd.Index) else labels
-    ).factorize()[0]
+    codes = codes_of(labels)
     if (codes < 0).any():
         raise ValueError(
             f"{argument}, row {np.argmax(codes < 0)}: the label is missing. Supply it."

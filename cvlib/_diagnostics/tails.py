@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from cvlib._diagnostics.doubt import Cause, Doubt
 from cvlib._influence.errors import error_of, welch
 from cvlib._influence.influence import Influence
-from cvlib._influence.linearisation import Linearisation, Sample
+from cvlib._influence.linearisation import Linearisation
 
 _SMALLEST_SIZE = 32  # what eight equal events give
 _SMALLEST_PLAIN_SIZE = 20  # of the target itself, whose tail a control may hide in the sample
@@ -30,25 +30,21 @@ def check(found: Linearisation) -> Iterator[Doubt]:
     least = math.sqrt(_WEIGHTY) * welch(errors).size
     for sample, error in zip(found.samples, errors, strict=True):
         if sample.fitted_exactly is None and error.size >= least:
-            doubt = missed_tail(sample.influence, _size_needed(sample))
-            if doubt := doubt or missed_tail(sample.plain, _SMALLEST_PLAIN_SIZE):
+            # An interval that a cross-fit has widened allows for one stretch that dominates.
+            widened = sample.memory is not None and sample.memory.bias != 0
+            doubt = missed_tail(sample.residual or sample.influence, widened=widened)
+            if doubt := doubt or _too_small(sample.plain, _SMALLEST_PLAIN_SIZE):
                 yield doubt.within(sample.name)
 
 
-def _size_needed(sample: Sample) -> int:
-    # An interval that a cross-fit has widened already allows for one stretch that dominates.
-    if sample.memory and sample.memory.bias:
-        return _SMALLEST_SIZE
-    return size_needed(sample.influence)
+def missed_tail(influence: Influence, *, widened: bool = False) -> Doubt | None:
+    needed = _SMALLEST_SIZE
+    if abs(influence.skewness) > _SKEWED and not widened:
+        needed = max(needed, min(_SIZE_IF_SKEWED, int(_SHARE_IF_SKEWED * influence.blocks)))
+    return _too_small(influence, needed)
 
 
-def size_needed(influence: Influence) -> int:
-    if abs(influence.skewness) <= _SKEWED:
-        return _SMALLEST_SIZE
-    return max(_SMALLEST_SIZE, min(_SIZE_IF_SKEWED, int(_SHARE_IF_SKEWED * influence.blocks)))
-
-
-def missed_tail(influence: Influence, needed: int) -> Doubt | None:
+def _too_small(influence: Influence, needed: int) -> Doubt | None:
     size = influence.effective_size
     uneven = size < _UNEVEN * influence.blocks
     if size >= needed or not (uneven or abs(influence.skewness) > _SKEWED):

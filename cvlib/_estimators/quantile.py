@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from cvlib._blocks.layout import Blocks
 from cvlib._blocks.regression import Regression
+from cvlib._blocks.runs import TIMES_PER_BATCH
 from cvlib._blocks.sums import BlockSums
 from cvlib._estimators.distribution import Distribution
 from cvlib._estimators.observations import Observations
@@ -97,8 +98,8 @@ def quantile(
     values = np.asarray(target.columns[0], dtype=float)
     data = Observations.read(target, controls, means, durations)
     rising = np.sort(values)
-    data, sums = data.cut(_guides(values, rising, q, blocks), blocks)
-    sums = data.with_target(sums, 0)
+    beyond = values > rising[int(q * len(rising))] if len(rising) else values
+    data, sums = _cut(data, values, beyond, blocks)
     controlled, plain = _distributions(values, rising, data, sums)
     value, plain_value = (float(law.quantiles(np.array(q))) for law in (controlled, plain))
     if math.isinf(value):
@@ -127,12 +128,22 @@ def quantile(
     return announced(QuantileEstimate(**fields, q=q, _curve=curve))
 
 
-def _guides(values: Array, rising: Array, q: float, blocks: Blocks) -> list[Array]:
-    """The series that the blocks must suit: the ranks, and the indicator at the quantile."""
-    beyond = values > rising[int(q * len(rising))] if len(rising) else values
+def _cut(
+    given: Observations, values: Array, beyond: Array, blocks: Blocks
+) -> tuple[Observations, BlockSums]:
+    """Blocks that suit the ranks, which have the memory of x and no outliers.
+
+    The few values `beyond` the quantile show their own memory only roughly. So they lengthen the
+    batches only if it is plainly longer, as it is where large values come in bursts.
+    """
     if blocks is None:
-        return [beyond]
-    return [np.unique(values, return_inverse=True)[1], beyond]
+        return given.cut([beyond], None)
+    ranks = np.unique(values, return_inverse=True)[1]
+    data, sums = given.cut([ranks], blocks)
+    tail = data.sums(beyond).runs if sums.runs else None
+    if tail and min(tail.spans, tail.drift_spans) / len(sums) < TIMES_PER_BATCH / 2:
+        data, sums = given.cut([ranks, beyond], blocks)
+    return data, data.with_target(sums, 0)
 
 
 def _distributions(

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -11,7 +12,8 @@ from numpy.typing import ArrayLike
 
 from cvlib._blocks.pile import Pile
 from cvlib._diagnostics.repeats import Repeats
-from cvlib._execution.parallel import chunk_sizes, ordered_map
+from cvlib._execution.jobs import Job
+from cvlib._execution.parallel import chunk_sizes
 from cvlib._influence.linearisation import Linearisation
 from cvlib._influence.regression import linearise
 from cvlib._influence.remedies import REPLICATIONS
@@ -51,8 +53,10 @@ class Replications:
         means: ArrayLike | ByLabel | None,
         supply: Iterator[np.random.SeedSequence],
         earlier: Progress | None,
+        executor: Executor | None,
     ) -> None:
-        self._sample, self._means, self._state = sample, means, earlier
+        self._job = Job(partial(_draw, sample, means is not None), executor)
+        self._means, self._state = means, earlier
         if earlier and not np.array_equal(self._known(earlier.controls), earlier.levels[1:]):
             raise ValueError("resume was made with other means. Give the same ones.")
         self._calls = earlier.calls if earlier else 0
@@ -64,7 +68,7 @@ class Replications:
     def draws(self) -> int:
         return self._state.pile.draws if self._state else 0
 
-    def stage(self, count: int, executor: Executor | None) -> Iterator[int]:
+    def stage(self, count: int) -> Iterator[int]:
         """Make `count` more, and yield the size of each call as it ends."""
         if count <= 0:
             return
@@ -73,8 +77,8 @@ class Replications:
             # A square output can be read either way round, but not at two different sizes.
             sizes[:2] = [2 * sizes[0]]
         self._calls += len(sizes)
-        tasks = ((self._sample, self._means is not None, n, next(self._supply)) for n in sizes)
-        with closing(ordered_map(_draw, tasks, executor, salvage=self._add)) as results:
+        tasks = ((n, next(self._supply)) for n in sizes)
+        with closing(self._job.map(tasks, salvage=self._add)) as results:
             for size, result in zip(sizes, results, strict=True):
                 self._add(result)
                 self._refuse_repeats()

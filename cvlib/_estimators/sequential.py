@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from cvlib._diagnostics.doubt import PREMATURE
 from cvlib._estimators.replications import Progress, Replications
-from cvlib._execution.parallel import check_executor, progress_bar, seeds
+from cvlib._execution.parallel import progress_bar, seeds
 from cvlib._inference.announce import announce_dropped, announced, keeping_partial
 from cvlib._inference.estimate import Estimate
 from cvlib._inference.infer import infer, parts
@@ -105,8 +105,8 @@ def run_until(
     limit, first = whole_number(limit, "limit", least=3), whole_number(first, "first", least=3)
     if not isinstance(resume, SequentialEstimate | None):
         raise ValueError("resume must be a result of run_until, or its partial_estimate.")
-    check_executor(executor)
-    run = Replications(sample, means, seeds(rng), None if resume is None else resume._progress)
+    earlier = None if resume is None else resume._progress
+    run = Replications(sample, means, seeds(rng), earlier, executor)
 
     def so_far() -> SequentialEstimate | None:
         return state.estimate if (state := _assess(run)) else None
@@ -115,7 +115,7 @@ def run_until(
         more = min(first, limit) - run.draws
         while True:
             bar.total = run.draws + max(more, 0)
-            for size in run.stage(more, executor):
+            for size in run.stage(more):
                 bar.update(size)
             state = _assess(run)
             needed = _still_needed(state, absolute, share, level) if state else run.draws

@@ -2,9 +2,8 @@
 
 import os
 import sys
-from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor
 from contextlib import closing
 from contextvars import ContextVar, copy_context
 from functools import partial
@@ -14,14 +13,13 @@ import numpy as np
 from tqdm import tqdm
 
 from cvlib._blocks.sums import even_edges
-from cvlib._execution.captured import captured, check_unchanged
+from cvlib._execution.jobs import Job
 from cvlib._inference.announce import RAISE_WARNINGS
 from cvlib._inputs.arguments import generator, whole_number
 from cvlib._inputs.types import Seed
 
 T = TypeVar("T")
 
-_IN_FLIGHT = 256  # tasks handed to an executor ahead of the one being merged
 _NESTED: ContextVar[bool] = ContextVar("nested", default=False)
 
 
@@ -31,59 +29,14 @@ def seeds(rng: Seed) -> Iterator[np.random.SeedSequence]:
     return iter(lambda: root.spawn(1)[0], None)
 
 
+def even_sizes(total: int, largest: int) -> Iterator[int]:
+    """Of the fewest chunks that make up `total`. They are not listed, as there may be billions."""
+    count = -(-total // largest)
+    return ((j + 1) * total // count - j * total // count for j in range(count))
+
+
 def chunk_sizes(total: int, largest: int) -> list[int]:
-    return np.diff(even_edges(total, -(-total // largest))).tolist()
-
-
-def check_executor(executor: object) -> None:
-    if executor is not None and not isinstance(executor, Executor):
-        raise ValueError(
-            f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}. "
-            "For Dask, pass client.get_executor()."
-        )
-
-
-def ordered_map(
-    function: Callable[..., T],
-    tasks: Iterable[tuple[object, ...]],
-    executor: Executor | None,
-    salvage: Callable[[T], None] | None = None,
-) -> Generator[T, None, None]:
-    """Yield `function(*task)` in task order. Closing it cancels what has not started.
-
-    If it ends early, `salvage` is given the later results that were ready.
-    """
-    check_executor(executor)
-    if executor is None:
-        yield from (function(*task) for task in tasks)
-        return
-    pending: deque[Future[T]] = deque()
-    try:
-        for task in tasks:
-            # Bound first: Dask would otherwise take arguments apart, looking for its own keys.
-            call = partial(function, *task)
-            values = {} if isinstance(executor, ThreadPoolExecutor) else captured(call)
-            pending.append(executor.submit(_call, partial(_checked, call, values)))
-            if len(pending) >= _IN_FLIGHT:
-                yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
-    finally:
-        for future in pending:
-            future.cancel()
-        for future in pending:
-            if salvage and future.done() and not future.cancelled() and not future.exception():
-                salvage(future.result())
-
-
-def _checked(task: Callable[[], T], values: dict[str, int]) -> T:
-    if values:
-        check_unchanged(values, task)
-    return task()
-
-
-def _call(task: Callable[[], T]) -> T:
-    return task()
+    return list(even_sizes(total, largest))
 
 
 class _Bar(tqdm):
@@ -108,11 +61,11 @@ def map_chunks(
     executor: Executor | None,
     progress: bool | None,
 ) -> list[T]:
-    """All of `ordered_map`'s results, with a bar that counts each task's size."""
+    """All of a `Job`'s results, with a bar that counts each task's size."""
     results = []
     with (
         progress_bar(sum(sizes), unit, progress) as bar,
-        closing(ordered_map(function, tasks, executor)) as chunks,
+        closing(Job(function, executor).map(tasks)) as chunks,
     ):
         for size, chunk in zip(sizes, chunks, strict=True):
             results.append(chunk)
@@ -134,7 +87,8 @@ def rerun(
     Parameters
     ----------
     experiment
-        A function of a `numpy.random.Generator`. A process pool must be able to pickle it.
+        A function of a `numpy.random.Generator`. It is sent to other processes with the values
+        that it reads, so it may be a lambda, or be defined in a notebook.
     runs
         How many calls to make.
     warn
@@ -169,8 +123,8 @@ def rerun(
     runs = whole_number(runs, "runs", most=1e7)
     supply = seeds(rng)
     sizes = np.diff(even_edges(runs, min(runs, 32 if runs <= 3200 else runs // 100))).tolist()
-    tasks = ((experiment, [next(supply) for _ in range(size)], warn) for size in sizes)
-    chunks = map_chunks(_run_chunk, tasks, sizes, "runs", executor, progress)
+    tasks = (([next(supply) for _ in range(size)], warn) for size in sizes)
+    chunks = map_chunks(partial(_run_chunk, experiment), tasks, sizes, "runs", executor, progress)
     return [result for chunk in chunks for result in chunk]
 
 

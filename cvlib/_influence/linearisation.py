@@ -39,6 +39,9 @@ class Sample:
     plain: Influence  # on the estimate without controls
     sketches: Sequence[Sketch]  # of every series whose terms should be independent
     trace: Trace
+    # The influence through the fit's residual alone, if the rest is through an estimated mean.
+    # Other samples see the tail of that rest too, so only this part's tail can be missed.
+    residual: Influence | None = None
     name: str = ""  # for a message, if there are several samples
     # The method's own formulas for the errors, if it has them. The jackknife checks the first.
     textbook: Error | None = None

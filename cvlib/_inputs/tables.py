@@ -1,8 +1,9 @@
 """Read simulation output as people hold it, without copying what is already numeric."""
 
 import re
+from collections import Counter
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from decimal import Decimal
 from numbers import Real
@@ -12,8 +13,15 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from cvlib._inputs.arguments import listing, shown
-from cvlib._inputs.labels import as_pandas, check_same_rows, is_default, order_of, spelling
-from cvlib._inputs.types import Array, ByLabel, Labelled
+from cvlib._inputs.labels import (
+    as_pandas,
+    check_same_rows,
+    index_of,
+    is_default,
+    order_of,
+    spelling,
+)
+from cvlib._inputs.types import Array, ByLabel, Label, Labelled
 
 DROP_ROWS = "Supply the values, or drop those rows from every input."
 _KEEP_ROWS = (
@@ -51,19 +59,20 @@ def read_table(data: object, argument: str, *, infinite: bool = False) -> Table:
 
     Values must be finite, unless `infinite` ones have a meaning.
     """
-    data = as_pandas(data)
-    if isinstance(data, list | tuple) and data and not isinstance(data[0], Real | list | tuple):
-        data = [as_pandas(column) for column in data]
+    index, data = index_of(data), as_pandas(data)
     if isinstance(data, pd.Series):
         names = None if data.name is None else [data.name]
-        return Table(argument, [_numeric(data, argument, infinite)], len(data), names, data.index)
+        return Table(argument, [_numeric(data, argument, infinite)], len(data), names, index)
     if isinstance(data, pd.DataFrame):
-        return _from_columns(list(data.items()), argument, infinite, len(data))
+        table = _from_columns(list(data.items()), argument, infinite, len(data))
+        return replace(table, index=index)
     if isinstance(data, Mapping):
         return _from_columns(list(data.items()), argument, infinite)
-    if isinstance(data, list | tuple) and data and all(isinstance(c, pd.Series) for c in data):
-        pairs = [(j if c.name is None else c.name, c) for j, c in enumerate(data)]
-        return _from_columns(pairs, argument, infinite)
+    if isinstance(data, list | tuple) and data and not isinstance(data[0], Real | list | tuple):
+        series = [as_pandas(column) for column in data]
+        if all(isinstance(column, pd.Series) for column in series):
+            given = [j if column.name is None else column.name for j, column in enumerate(series)]
+            return _from_columns(list(zip(given, data, strict=True)), argument, infinite)
     array = as_array(data, argument)
     if array.ndim == 1:
         return Table(argument, [_numeric(array, argument, infinite)], len(array))
@@ -149,7 +158,7 @@ def read_means(means: ArrayLike | ByLabel, controls: Table) -> Array:
 
 def read_durations(data: object) -> Table:
     """Time spans serve as they are, since their unit cancels in a time average."""
-    data = as_pandas(data)
+    index, data = index_of(data), as_pandas(data)
     if isinstance(data, pd.DataFrame) and data.shape[1] == 1:
         data = data.iloc[:, 0]
     values = np.empty(0) if isinstance(data, Mapping) else as_array(data, "durations")
@@ -160,7 +169,8 @@ def read_durations(data: object) -> Table:
     ):
         seconds = np.asarray(pd.to_timedelta(values) / pd.Timedelta(seconds=1))
         data = pd.Series(seconds, data.index) if isinstance(data, pd.Series) else seconds
-    return read_column(data, "durations")
+    table = read_column(data, "durations")
+    return replace(table, index=index) if isinstance(data, pd.Series | pd.DataFrame) else table
 
 
 def as_array(data: object, argument: str) -> Array:
@@ -182,7 +192,7 @@ def _from_columns(
     pairs: list[tuple[Hashable, object]], argument: str, infinite: bool, rows: int = 0
 ) -> Table:
     names = [name for name, _ in pairs]
-    if repeated := {name for name in names if names.count(name) > 1}:
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise ValueError(f"{argument} has two columns named {listing(repeated)}. Rename one.")
     tables = [
         read_column(column, f"{argument}, column {shown(name)}", infinite=infinite)
@@ -200,6 +210,12 @@ def _all_finite(array: Array) -> bool:
         return array.dtype.kind in "biu"
     with np.errstate(over="ignore", invalid="ignore"):
         return bool(np.isfinite(array.sum()))
+
+
+def _unwrapped(cell: Label) -> Label:
+    """A mean that NumPy or xarray computed may be an array of no dimensions."""
+    is_array = not isinstance(cell, np.generic) and getattr(cell, "ndim", None) == 0
+    return cell.item() if is_array else cell
 
 
 def _remedy(cell: object, *, all_words: bool) -> str:
@@ -222,7 +238,7 @@ def _numeric(column: Array | pd.Series, place: str, infinite: bool) -> Array:
         return ValueError(f"{place}, row {shown(label)}: {fault}")
 
     if values.dtype.kind != "f":
-        cells = pd.Series(list(values), dtype=object)
+        cells = pd.Series([*map(_unwrapped, values)], dtype=object)
         blank = cells.isna() | cells.map(lambda cell: isinstance(cell, str) and not cell.strip())
         foreign = ~blank & ~cells.map(lambda cell: isinstance(cell, Real | Decimal | np.bool_))
         if values.dtype.kind in "mM":

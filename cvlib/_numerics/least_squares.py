@@ -47,19 +47,25 @@ def least_squares(factor: Array, target: Array) -> Array:
 
 
 def independent_columns(factor: Array, noise: Array) -> list[int]:
-    """The columns that add more than rounding `noise` to those before them."""
-    sizes = lengths(factor)
-    kept = np.flatnonzero(sizes)
-    while len(kept):
-        triangle = triangular(factor[:, kept] / sizes[kept])
-        new, blur = np.abs(triangle.diagonal()), noise[kept] / sizes[kept]
-        lead = int(np.argmin(np.append(new > COLLINEAR + blur, False)))
-        if lead:
-            # Times its new part, a column of the inverse is the weights on the earlier columns.
-            inverse = lapack.dtrtri(triangle[:lead, :lead])[0]
-            sound = new[:lead] * (1 - blur[:lead] @ np.abs(inverse)) > COLLINEAR
-            lead = int(np.argmin(np.append(sound, False)))
-        if lead == len(kept):
-            break
-        kept = np.delete(kept, lead)
-    return kept.tolist()
+    """The columns that add more than rounding `noise` to those before them.
+
+    By Gram–Schmidt. What is new in a column must exceed its own noise, and that of the earlier
+    columns times their weights in it.
+    """
+    sizes, width = lengths(factor), factor.shape[1]
+    kept: list[int] = []
+    basis, inverse = np.zeros((width, len(factor))), np.zeros((width, width))
+    blur = np.zeros(width)  # of the columns kept, which `inverse` maps from the basis
+    for j in np.flatnonzero(sizes).tolist():
+        count, column = len(kept), factor[:, j] / sizes[j]
+        earlier, parts = basis[:count], np.zeros(count)
+        for _ in range(2 if count else 0):  # the second pass removes the first one's rounding error
+            found = earlier @ column
+            column, parts = column - found @ earlier, parts + found
+        new, weights = np.sqrt(column @ column), inverse[:count, :count] @ parts
+        blur[count] = noise[j] / sizes[j]
+        if new > COLLINEAR + blur[count] + blur[:count] @ np.abs(weights):
+            basis[count], inverse[:count, count] = column / new, -weights / new
+            inverse[count, count] = 1 / new
+            kept.append(j)
+    return kept

@@ -2,6 +2,7 @@
 
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Generic, TypeAlias
 
 import numpy as np
@@ -13,7 +14,8 @@ from cvlib._blocks.layout import Blocks, Partition, cut, is_partition
 from cvlib._blocks.partitions import Batches, Cycles, count_cycles
 from cvlib._blocks.sums import BlockSums
 from cvlib._blocks.variance_form import VarianceForm
-from cvlib._execution.parallel import check_executor, chunk_sizes, map_chunks, seeds
+from cvlib._execution.jobs import check_executor
+from cvlib._execution.parallel import chunk_sizes, map_chunks, seeds
 from cvlib._inference.announce import announced, warn
 from cvlib._influence.remedies import REPLICATIONS, WITH_BLOCKS, Remedies
 from cvlib._inputs.arguments import function, generator, whole_number
@@ -207,8 +209,9 @@ def sample_average(
     tuning = _tune(family, x, data, None, Plan(method, tolerance, starts), first)
     level = float(np.median(x))
     sizes = chunk_sizes(n, min(max(min(_CHUNK, n // 8), 2048), _rows_that_fit(data, pilot)))
-    tasks = ((sample, family, tuning.theta, level, size, n, next(supply)) for size in sizes)
-    rows = map_chunks(_production, tasks, sizes, "draws", executor, progress)
+    tasks = ((size, n, next(supply)) for size in sizes)
+    production = partial(_production, sample, family, tuning.theta, level)
+    rows = map_chunks(production, tasks, sizes, "draws", executor, progress)
     return tuning._scored(BlockSums.of_rows(np.vstack(rows), n, level), REPLICATIONS)
 
 

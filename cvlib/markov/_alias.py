@@ -152,7 +152,7 @@ def _pair_up(offsets: Array, probabilities: Array) -> tuple[Array, Array]:
 
 
 @kernel
-def _uniform(a: Word, b: Word, c: Word, d: Word) -> tuple[float, Word, Word, Word, Word]:
+def next_uniform(a: Word, b: Word, c: Word, d: Word) -> tuple[float, Word, Word, Word, Word]:
     """One SFC64 step: a uniform number on [0, 1), then the next state."""
     bits = a + b + d
     rotated = (c << uint64(24)) | (c >> uint64(40))
@@ -178,7 +178,7 @@ def _walk(
     taken = 0
     while taken < len(path) and state != until:
         path[taken] = state
-        u, a, b, c, d = _uniform(a, b, c, d)
+        u, a, b, c, d = next_uniform(a, b, c, d)
         state, taken = _next_state(offsets, entries, state, u), taken + 1
     words[0], words[1], words[2], words[3] = a, b, c, d
     return taken, state
@@ -206,7 +206,7 @@ def _lanes(
             path[0, lane] = states[lane]
         for t in range(rounds):
             for lane in range(LANES):
-                u, a, b, c, d = _uniform(a, b, c, d)
+                u, a, b, c, d = next_uniform(a, b, c, d)
                 path[t + 1, lane] = _next_state(offsets, entries, path[t, lane], u)
         for lane in range(LANES):
             states[lane] = path[rounds, lane]
@@ -246,7 +246,7 @@ def _count_visits(
             state, row = states[lane], rows[lane]
             if row < len(counts):
                 counts[uint64(row), uint64(state)] += 1
-                u, a, b, c, d = _uniform(a, b, c, d)
+                u, a, b, c, d = next_uniform(a, b, c, d)
                 states[lane], busy = _next_state(offsets, entries, state, u), True
                 if not transient[uint64(states[lane])]:
                     states[lane], rows[lane], ended = start, row + LANES, ended + 1
@@ -279,7 +279,7 @@ def _absorb(
             if counts[state] == 0:
                 visited[used], used = state, used + 1
             counts[state] += 1
-            u, a, b, c, d = _uniform(a, b, c, d)
+            u, a, b, c, d = next_uniform(a, b, c, d)
             state = _next_state(offsets, entries, state, u)
         else:
             for entry in range(closed, used):
@@ -308,7 +308,7 @@ def _cycles(
     for _ in range(16 * _SLAB):
         for j in range(values.shape[1]):
             sums[block, j] += values[uint64(state), j]
-        u, a, b, c, d = _uniform(a, b, c, d)
+        u, a, b, c, d = next_uniform(a, b, c, d)
         state = _next_state(offsets, entries, state, u)
         if state == home:
             done += 1

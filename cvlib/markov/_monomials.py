@@ -5,13 +5,14 @@ sum along a path follows from the tallies Σ chance × monomial, one for each di
 each monomial below degree d. The tallies are a matrix product, and are mapped once a piece.
 """
 
+from functools import lru_cache
 from itertools import combinations_with_replacement
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
 from cvlib._inputs.types import Array
-from cvlib.markov._jit import kernel, summing_kernel
+from cvlib.markov._jit import helper, kernel
 
 _BLOCK = 256  # steps whose monomials are held at once
 _CANCELLED = 1e-12  # of the terms' size: a sum below this is zero but for rounding
@@ -33,7 +34,8 @@ class Monomials(NamedTuple):
     tallied: int  # how many lie below the top degree
 
     @classmethod
-    def up_to(cls, dimension: int, degree: int) -> Self:
+    @lru_cache(16)
+    def up_to(cls, dimension: int, degree: int) -> "Monomials":
         place = {term: j for j, term in enumerate(terms(dimension, degree))}
         powers, divided = np.zeros((2, dimension, len(place)), dtype=np.int64)
         for term, j in place.items():
@@ -43,18 +45,45 @@ class Monomials(NamedTuple):
         factors = np.array([term[-1] if term else 0 for term in place], dtype=np.uint64)
         return cls(parents, factors, powers, divided, len(terms(dimension, degree - 1)))
 
+    def at(self, states: Array) -> Array:
+        """A row for each monomial, of its value at each column of `states`."""
+        values = np.ones((len(self.parents), states.shape[1]))
+        for j in range(1, len(values)):
+            values[j] = values[self.parents[j]] * states[self.factors[j]]
+        return values
 
-@kernel
+
 def add_controls(
     monomials: Monomials, changes: Array, states: Array, chances: Array, edges: Array, sums: Array
 ) -> None:
-    """Add to each row of `sums` the controls over the steps between two edges. Clears `chances`."""
-    # Both counts are made even, with rows of zeros.
+    """Add to each row of `sums` the controls over the steps between two edges.
+
+    `chances` has a row for each change, and then a row of zeros.
+    """
+    # The tallies take two rows at a time, so both counts are made even. The arrays are made here,
+    # since that would double the time that the kernels take to compile.
     count, kinds = (monomials.tallied + 1) // 2 * 2, (len(changes) + 1) // 2 * 2
-    tallies, values = np.empty((kinds, count)), np.zeros((count, _BLOCK + 8))
+    tallies, values = np.zeros((kinds, count)), np.zeros((count, _BLOCK + 8))
     values[0] = 1.0
+    moved = np.array(np.nonzero(changes != 0), order="C")
+    scratch = np.zeros((3, len(monomials.parents)))
+    _add_pieces(monomials, changes, moved, states, chances, edges, sums, tallies, values, scratch)
+
+
+@kernel
+def _add_pieces(
+    monomials: Monomials,
+    changes: Array,
+    moved: Array,
+    states: Array,
+    chances: Array,
+    edges: Array,
+    sums: Array,
+    tallies: Array,
+    values: Array,
+    scratch: Array,
+) -> None:
     for piece in range(len(edges) - 1):
-        tallies[:] = 0.0
         for first in range(edges[piece], edges[piece + 1], _BLOCK):
             start, size = np.uint64(first), np.uint64(min(_BLOCK, edges[piece + 1] - first))
             for j in range(1, monomials.tallied):
@@ -62,11 +91,10 @@ def add_controls(
                 for step in range(size):
                     values[j, step] = values[parent, step] * states[factor, start + step]
             _tally(chances, start, size, values, tallies)
-        _add_differences(monomials, changes, tallies, sums[piece])
-    chances[:kinds] = 0.0
+        _add_differences(monomials, changes, moved, tallies, scratch, sums[piece])
 
 
-@summing_kernel
+@helper(fastmath={"reassoc", "contract"})  # so that its sums vectorise; last bits vary by processor
 def _tally(chances: Array, start: int, size: int, values: Array, tallies: Array) -> None:
     """Two rows by two, to halve the loads. BLAS is three times slower at these shapes."""
     for j in range(0, len(values), 2):
@@ -87,25 +115,32 @@ def _tally(chances: Array, start: int, size: int, values: Array, tallies: Array)
             tallies[k + 1, j + 1] += d
 
 
-@kernel
-def _add_differences(monomials: Monomials, changes: Array, tallies: Array, sums: Array) -> None:
-    """Expand (x + change)ʲ − xʲ by the binomial theorem, one coordinate after another."""
-    count = len(monomials.parents)
-    total, size, gained = np.zeros(count), np.zeros(count), np.empty(count)
-    powers, divided = monomials.powers, monomials.divided
-    for kind in range(len(changes)):
-        gained[:] = 0.0
-        for i in range(changes.shape[1]):
-            if changes[kind, i] == 0:
-                continue
-            for j in range(count - 1, 0, -1):  # downwards, so the lower ones are not yet shifted
-                lower, weight = j, 1.0
-                for taken in range(powers[i, j]):
-                    weight *= changes[kind, i] * (powers[i, j] - taken) / (taken + 1)
-                    lower = divided[i, lower]
-                    gained[j] += weight * (tallies[kind, lower] + gained[lower])
-                    size[j] += abs(weight * tallies[kind, lower])
-        total += gained
+@helper()
+def _add_differences(
+    monomials: Monomials, changes: Array, moved: Array, tallies: Array, scratch: Array, sums: Array
+) -> None:
+    """Expand (x + change)ʲ − xʲ by the binomial theorem, one coordinate after another.
+
+    `moved` lists the places of the changes that are not zero. The tallies are left cleared.
+    """
+    total, size, gained = scratch[0], scratch[1], scratch[2]
+    powers, divided, count = monomials.powers, monomials.divided, len(monomials.parents)
+    for entry in range(moved.shape[1]):
+        kind, i = moved[0, entry], moved[1, entry]
+        for j in range(count - 1, 0, -1):  # downwards, so the lower ones are not yet shifted
+            lower, weight = j, 1.0
+            for taken in range(powers[i, j]):
+                weight *= changes[kind, i] * (powers[i, j] - taken) / (taken + 1)
+                lower = divided[i, lower]
+                gained[j] += weight * (tallies[kind, lower] + gained[lower])
+                size[j] += abs(weight * tallies[kind, lower])
+        if entry + 1 == moved.shape[1] or moved[0, entry + 1] != kind:
+            for j in range(count):
+                total[j], gained[j] = total[j] + gained[j], 0.0
     for j in range(1, count):
         if not abs(total[j]) < _CANCELLED * size[j]:
-            sums[j] += total[j]
+            sums[j - 1] += total[j]
+        total[j] = size[j] = 0.0
+    for kind in range(tallies.shape[0]):
+        for j in range(tallies.shape[1]):
+            tallies[kind, j] = 0.0

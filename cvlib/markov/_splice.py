@@ -14,7 +14,8 @@ from itertools import chain
 import numpy as np
 
 from cvlib._blocks.runs import PIECES
-from cvlib._execution.parallel import ordered_map, progress_bar, seeds
+from cvlib._execution.jobs import Job
+from cvlib._execution.parallel import progress_bar, seeds
 from cvlib._inputs.types import Array, Seed
 from cvlib.markov._sampler import ChainSampler, Pieces
 
@@ -60,7 +61,7 @@ def spliced_run(
             chunks = -(-(steps - done) // (sampler.lanes_per_chunk * sampler.lane_steps))
             per_lane = -(-(steps - done) // (chunks * sampler.lanes_per_chunk * grain))
             tasks = ((hub, per_lane, grain, next(supply)) for _ in range(chunks))
-            with closing(ordered_map(sampler.lanes, tasks, executor)) as results:
+            with closing(Job(sampler.lanes, executor).map(tasks)) as results:
                 lanes = chain.from_iterable(results)
                 while True:
                     walk(steps - done, until=hub)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from cvlib._inputs.arguments import listing, shown
-from cvlib._inputs.labels import aligned, as_pandas, is_default, order_of, spelling
+from cvlib._inputs.labels import aligned, as_pandas, index_of, is_default, order_of, spelling
 from cvlib._inputs.tables import read_table, read_vector
 from cvlib._inputs.types import Array, Label, Labelled, StateFunction, StateFunctions
 
@@ -102,7 +102,5 @@ class States:
 
 def _only_counts(converted: Label, given: object) -> bool:
     """Whether the index was made up for a container that has no row labels of its own."""
-    labelled = isinstance(given, Mapping | pd.Series | pd.DataFrame | list | tuple) or callable(
-        given
-    )
-    return not labelled and not getattr(given, "indexes", None) and is_default(converted.index)
+    foreign = as_pandas(given) is not given
+    return foreign and index_of(given) is None and is_default(converted.index)

@@ -9,7 +9,7 @@ import numpy as np
 from cvlib._blocks.layout import cut, require_blocks
 from cvlib._blocks.partitions import Batches
 from cvlib._blocks.sums import BlockSums
-from cvlib._execution.parallel import check_executor
+from cvlib._execution.jobs import check_executor
 from cvlib._inference.announce import announced
 from cvlib._inference.estimate import Estimate
 from cvlib._inference.infer import infer

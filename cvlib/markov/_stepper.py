@@ -1,160 +1,155 @@
-"""The inner loop for a model given by its transitions, compiled around the user's functions."""
+"""The inner loops for a model given by its moves, compiled around the user's functions.
+
+They are compiled anew for each model, so they do as little as they can: the walk only writes down
+what it saw. The controls are made from that trail afterwards, by kernels that are cached on disk.
+"""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from enum import IntEnum, auto
+from typing import Any, NamedTuple, Self
 
-import numba
 import numpy as np
 
 from cvlib._inputs.types import Array
-from cvlib.markov._jit import kernel
-from cvlib.markov._monomials import Monomials
+from cvlib.markov._jit import constant_address
 
-Stepper = Callable[..., int]
+_NUMBERS = 1 << 18  # in each part of a trail, so that it stays in cache
+
+
+class Stop(IntEnum):
+    """Why a loop returned."""
+
+    DONE = auto()
+    MORE_MOVES = auto()  # than the trail has rows for
+    BAD_RATE = auto()
+    STUCK = auto()
+    BAD_SHAPE = auto()
+    FRACTIONAL_CHANGE = auto()
+    BAD_VALUE = auto()
+    BAD_BASIS = auto()
+
+
 FAULTS = {
-    -1: "moves returned a rate that is negative or not finite",
-    -2: "moves returned no positive rate, so the model is stuck and has no steady state",
-    -3: "moves must return a row of changes for each rate, with one change for each coordinate",
-    -4: "cost or basis returned a value that is not finite",
-    -5: "basis changed its length",
-    -6: "moves returned a change that is not a whole number. Keep the state in whole units",
+    Stop.BAD_RATE: "moves returned a rate that is negative or not finite",
+    Stop.STUCK: "moves returned no positive rate, so the model is stuck and has no steady state",
+    Stop.BAD_SHAPE: "moves must return a row of changes for each rate, with one change for each "
+    "coordinate",
+    Stop.FRACTIONAL_CHANGE: "moves returned a change that is not a whole number. Keep the state in "
+    "whole units",
+    Stop.BAD_VALUE: "cost or basis returned a value that is not finite",
+    Stop.BAD_BASIS: "basis changed its length",
 }
-_UNLISTED = -1
 
 
 class Trail(NamedTuple):
-    """What the stepper leaves for the tallies. The last two have a column for each step."""
+    """What the walk saw. All but `changes` have a column, or an entry, for each step."""
 
-    changes: Array  # the distinct ones, as many as there is room for
-    listed: Array  # how many of them there are so far
-    chances: Array  # of each of those changes
     states: Array
+    chances: Array  # of each move
+    stays: Array  # the mean time until the next move
+    costs: Array
+    # The tables of changes, one under another. One is added only when it differs from the last.
+    changes: Array
+    first_rows: Array  # where the step's table begins
+    counts: Array  # of its moves
+
+    @classmethod
+    def empty(cls, dimension: int, moves: int, steps: int) -> Self:
+        # An odd multiple of 8, so that the rows do not compete for the same lines of the cache.
+        length = min(steps, max(_NUMBERS // (dimension + moves), 512)) // 16 * 16 + 8
+        rows = max(min(_NUMBERS // dimension, moves * length), moves)
+        return cls(
+            np.empty((dimension, length)),
+            np.zeros((moves + 1, length)),  # the tallies take two rows at a time
+            np.empty(length),
+            np.empty(length),
+            np.empty((rows, dimension)),
+            np.empty(length, np.int64),
+            np.empty(length, np.int64),
+        )
 
 
-def build(moves: Any, cost: Any, basis: Any, *, compiled: bool) -> Stepper:
-    def own(function: Any) -> Any:
-        return numba.njit(function, nogil=True, error_model="numpy") if compiled else function
+def walking(moves: Any, cost: Any) -> Callable[..., tuple[Stop, int]]:
+    def walk(x: Array, uniforms: Array, trail: Trail) -> tuple[Stop, int]:
+        """Take a step for each uniform, or until the trail is full. Returns the steps taken."""
+        states, chances, stays, costs, tables, first_rows, counts = trail
+        first_row = count = 0
+        last_place = (0, 0, 0)
+        for step in range(len(uniforms)):
+            output = moves(x)
+            changes, rates = np.asarray(output[0]), output[1]
+            total = least = 0.0
+            for move in range(len(rates)):
+                total, least = total + rates[move], min(least, rates[move])
+            if len(rates) and (changes.ndim != 2 or changes.shape[0] != len(rates)):
+                return Stop.BAD_SHAPE, step
+            if least < 0 or not total < np.inf:
+                return Stop.BAD_RATE, step
+            if total == 0:
+                return Stop.STUCK, step
+            if changes.shape[1] != len(x):
+                return Stop.BAD_SHAPE, step
+            if len(rates) >= len(chances):
+                return Stop.MORE_MOVES, step
 
-    def given(x: Array, monomials: Monomials, values: Array) -> bool:
-        found = np.asarray(basis(x))
-        for j in range(min(len(found), len(values) - 1)):
-            values[j + 1] = found[j]
-        return len(found) == len(values) - 1
+            # Comparing two tables costs more than a step, unless both are the same global array.
+            place = constant_address(changes), changes.strides[0], changes.strides[1]
+            same = len(rates) == count
+            if same and not (place[0] and place == last_place):
+                for move in range(count):
+                    for i in range(len(x)):
+                        same &= tables[first_row + move, i] == changes[move, i]
+            last_place = place
+            if not same:
+                first_row, count = first_row + count, len(rates)
+                if first_row + count > len(tables):
+                    return Stop.DONE, step
+                for move in range(count):
+                    for i in range(len(x)):
+                        tables[first_row + move, i] = changes[move, i]
 
-    # The helpers that call none of the user's functions are compiled once, for all models.
-    polynomials, classify = (
-        f if compiled else getattr(f, "py_func", f) for f in (_polynomials, _classify)
-    )
-    evaluate = own(given) if basis else polynomials
+            # The move chosen is the first whose running total of rates passes the goal.
+            stay, goal, passed, chosen = 1 / total, uniforms[step] * total, 0.0, 0
+            for move in range(count):
+                chances[move, step] = rates[move] * stay
+                passed += rates[move]
+                chosen = move + 1 if (passed <= goal) & (passed < total) else chosen
+            stays[step], first_rows[step], counts[step] = stay, first_row, count
+            costs[step] = cost(x)
+            if not abs(costs[step]) < np.inf:
+                return Stop.BAD_VALUE, step
+            for i in range(len(x)):
+                if changes[chosen, i] % 1 != 0:
+                    return Stop.FRACTIONAL_CHANGE, step
+            for i in range(len(x)):
+                states[i, step] = x[i]
+                x[i] += np.int64(changes[chosen, i])
+        return Stop.DONE, len(uniforms)
 
-    def advance(
-        x: Array,
-        uniforms: Array,
-        edges: Array,
-        level: float,
-        monomials: Monomials,
-        trail: Trail,
-        sums: Array,
-    ) -> int:
-        """Step `x` on, adding (cost, Qu..., 1) × each mean stay to a row of `sums` for each piece.
+    return walk
 
-        The part of Qu that comes from listed changes is left in the trail. Returns 0, or a fault.
-        """
-        here, there, probe = np.ones(sums.shape[1] - 1), np.ones(sums.shape[1] - 1), x.copy()
-        chances, states, kinds = trail.chances, trail.states, np.zeros(len(trail.changes), np.int64)
-        # While `known` is held, no new array has its address, and compiled code cannot alter it.
-        known, address = np.asarray(moves(x)[0]), np.int64(0)
+
+def differencing(basis: Any) -> Callable[..., tuple[Stop, int]]:
+    def add_differences(x: Array, trail: Trail, edges: Array, sums: Array) -> tuple[Stop, int]:
+        """Add Σ chance × (u(x + change) − u(x)) over each piece to its row. `x` is scratch."""
+        states, chances, _, _, tables, first_rows, counts = trail
+        here = sums[-1]  # a spare row
         for piece in range(len(edges) - 1):
-            accrued = elapsed = 0.0
             for step in range(edges[piece], edges[piece + 1]):
-                output = moves(x)
-                changes, rates = np.asarray(output[0]), np.asarray(output[1])
-                if len(rates) and changes.shape != (len(rates), len(x)):
-                    return -3
-                total, least = 0.0, 0.0
-                for move in range(len(rates)):
-                    total, least = total + rates[move], min(least, rates[move])
-                if least < 0 or not 0 < total < np.inf:
-                    return -2 if least == total == 0 else -1
-                if not (
-                    compiled
-                    and changes.ctypes.data == address
-                    and changes.shape == known.shape
-                    and changes.strides == known.strides
-                ):
-                    classify(changes, trail.changes, trail.listed, kinds)
-                    known, address = changes, np.int64(changes.ctypes.data)
-                    if 0 <= address - np.int64(x.ctypes.data) < 8 * len(x):  # a view of the state
-                        address = np.int64(0)
-                stay, goal, passed, chosen, unlisted = (
-                    1 / total,
-                    uniforms[step] * total,
-                    0.0,
-                    0,
-                    False,
-                )
-                for move in range(len(rates)):
-                    passed += rates[move]
-                    chosen += passed <= goal and passed < total
-                    if move < len(kinds) and kinds[move] != _UNLISTED:
-                        chances[np.uint64(kinds[move]), np.uint64(step)] += rates[move] * stay
-                    elif rates[move] > 0:
-                        for i in range(len(x)):
-                            if changes[move, i] != np.int64(changes[move, i]):
-                                return -6
-                        if len(here) > 1:
-                            for i in range(len(x)):
-                                probe[i] = x[i] + changes[move, i]
-                            if not (unlisted or evaluate(x, monomials, here)):
-                                return -5
-                            evaluate(probe, monomials, there)
-                            chance, unlisted = rates[move] * stay, True
-                            for j in range(1, len(here)):
-                                sums[piece, j] += chance * (there[j] - here[j])
-                accrued, elapsed = accrued + (cost(x) - level) * stay, elapsed + stay
-                if not abs(accrued) < np.inf:
-                    return -4
-                for i in range(len(x)):
-                    states[i, np.uint64(step)] = x[i]
-                    x[i] += changes[np.uint64(chosen), i]
-            sums[piece, 0] += accrued
-            sums[piece, -1] += elapsed
-        return 0
+                for move in range(-1, counts[step]):  # the state itself comes first
+                    if move >= 0 and chances[move, step] == 0:
+                        continue
+                    for i in range(len(x)):
+                        change = tables[first_rows[step] + move, i] if move >= 0 else 0.0
+                        x[i] = states[i, step] + change
+                    values = np.asarray(basis(x))
+                    if len(values) != len(here):
+                        return Stop.BAD_BASIS, step
+                    for j in range(len(here)):
+                        if move < 0:
+                            here[j] = values[j]
+                        else:
+                            sums[piece, j] += chances[move, step] * (values[j] - here[j])
+        return Stop.DONE, 0
 
-    return own(advance)
-
-
-@kernel
-def _polynomials(x: Array, monomials: Monomials, values: Array) -> bool:
-    for j in range(1, len(values)):
-        values[j] = values[monomials.parents[j]] * x[monomials.factors[j]]
-    return True
-
-
-@kernel
-def _classify(changes: Array, distinct: Array, listed: Array, kinds: Array) -> None:
-    """Find each change among the distinct ones, or add it. `kinds` says where to look first."""
-    for move in range(min(len(changes), len(kinds))):
-        found, kind = _UNLISTED, max(kinds[move], 0)
-        for _ in range(listed[0]):
-            same = True
-            for i in range(changes.shape[1]):
-                same &= changes[move, i] == distinct[kind, i]
-            if same:
-                found = kind
-                break
-            kind = kind + 1 if kind + 1 < listed[0] else 0
-        if found == _UNLISTED and listed[0] < len(distinct):
-            whole = True
-            for i in range(changes.shape[1]):
-                distinct[listed[0], i] = change = changes[move, i]
-                whole &= abs(change) < 2**53 and change % 1 == 0
-            if whole:
-                found, listed[0] = listed[0], listed[0] + 1
-        kinds[move] = found
-
-
-def compile_function(function: Any) -> Any:
-    """A user's function, which may be None or compiled already."""
-    ready = function is None or numba.extending.is_jitted(function)
-    return function if ready else numba.njit(function, boundscheck=True)
+    return add_differences

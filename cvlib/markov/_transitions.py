@@ -5,7 +5,6 @@ needs only the moves from x. So the controls are built along the path, one for e
 """
 
 import math
-import uuid
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import replace
@@ -17,8 +16,8 @@ from numpy.typing import ArrayLike
 from cvlib._blocks.layout import cut
 from cvlib._blocks.partitions import Batches
 from cvlib._blocks.sums import BlockSums
-from cvlib._execution.captured import captured
-from cvlib._execution.parallel import check_executor
+from cvlib._execution.jobs import check_executor
+from cvlib._execution.parallel import progress_bar, seeds
 from cvlib._inference.announce import announced
 from cvlib._inference.estimate import Estimate
 from cvlib._inference.infer import infer
@@ -28,9 +27,10 @@ from cvlib._influence.remedies import OWN_SIMULATION
 from cvlib._inputs.arguments import function, real_number, whole_number
 from cvlib._inputs.tables import read_table, read_vector
 from cvlib._inputs.types import Array, Moves, Seed
-from cvlib.markov._branching import branching_run
+from cvlib.markov._branching import branching_run, warmed_up
+from cvlib.markov._compiling import identity_of, prepare
 from cvlib.markov._monomials import terms
-from cvlib.markov._stepper import FAULTS
+from cvlib.markov._stepper import FAULTS, Stop
 from cvlib.markov._walker import Walker
 
 _MOST_CONTROLS = 500
@@ -66,10 +66,10 @@ class TransitionModel:
     whose steady-state mean is zero. It needs only the moves out of x. The run is fastest if `moves`
     always returns the same global array of changes.
 
-    The functions must not change `x`. numba compiles them at the first run, and again if a
-    global number or array that they read has changed. If it cannot, they run as Python, with a
-    warning. A function that gives other values compiled than in Python is refused; the two are
-    compared at up to 1,000 states.
+    The functions must not change `x`. numba compiles them at the first run, and again if any value
+    that they read has changed. If it cannot, they run as Python, with a warning. A function that
+    gives other values compiled than in Python is refused; the two are compared at up to 1,000
+    states.
 
     References
     ----------
@@ -97,23 +97,10 @@ class TransitionModel:
         degree: int | None = None,
         basis: Callable[[Array], ArrayLike] | None = None,
     ) -> None:
-        first = _integers(read_vector([start] if np.isscalar(start) else start, "start"), "start")
-        choices = _check_moves(function(moves, "moves", "the state"), first)
-        level = real_number(1.0 * function(cost, "cost", "the state")(first.copy()), "cost(start)")
-        count = 0
-        if basis is not None:
-            count = len(read_vector(function(basis, "basis", "the state")(first.copy()), "basis"))
-        elif degree is not None:
+        if basis is None and degree is not None:
             degree = whole_number(degree, "degree", least=0, most=10)
-            count = _count(len(first), degree)
-        if count > _MOST_CONTROLS:
-            raise ValueError(
-                f"The basis has {count:,} functions, past the limit of {_MOST_CONTROLS}. "
-                "Lower degree, or give a smaller basis."
-            )
         self._degree = degree if basis is None else 0
-        self._walker = Walker(moves, cost, basis, tuple(first.tolist()), level, choices, count)
-        self._captured: dict[str, int] = {}
+        self._walker = _read_walker(moves, cost, basis, start, self._degree)
 
     def steady_state(
         self,
@@ -129,10 +116,11 @@ class TransitionModel:
         A run of over 2²² steps forks into 16 branches, which an `executor` can walk at once. The
         result is the same, bit for bit, with any or none.
         """
-        walker, dimension = self._walker, len(self._walker.start)
-        if (values := captured(walker.moves, walker.cost, walker.basis)) != self._captured:
-            walker = self._walker = replace(walker, identity=uuid.uuid4())
-            self._captured = values
+        given = self._walker
+        # Read again, since a global that the functions read may have changed.
+        walker = _read_walker(given.moves, given.cost, given.basis, given.start, self._degree)
+        walker = replace(walker, identity=identity_of(walker.functions, walker.start))
+        dimension = len(walker.start)
         steps = whole_number(steps, "steps", least=walker.controls + 2)
         warmup = whole_number(warmup, "warmup", least=0)
         check_executor(executor)
@@ -141,13 +129,40 @@ class TransitionModel:
             degree = _default_degree(dimension, steps) if self._degree is None else self._degree
             names = ["*".join(f"x[{i}]" for i in term) for term in terms(dimension, degree)[1:]]
             walker = replace(walker, degree=degree, controls=len(names))
-        rows = branching_run(walker, steps, warmup, rng, executor, progress)
+        prepare(walker)
+        supply = seeds(rng)
+        with progress_bar(steps + warmup, "steps", progress) as bar:
+            state = warmed_up(walker.walk, walker.start, warmup, supply, bar)
+            rows = branching_run(walker.walk, state, steps, supply, executor, bar)
         sums = cut(BlockSums.of_rows(rows, steps, walker.level), Batches())
         labels = names or [str(j) for j in range(walker.controls)]
         found = linearise(sums, labels, OWN_SIMULATION, means=Means.EXACT)
         if names:
             found = replace(found, coefficients=pd.Series(found.coefficients, names))
         return announced(infer(found).estimate)
+
+
+def _read_walker(
+    moves: Moves,
+    cost: Callable[[Array], float],
+    basis: Callable[[Array], ArrayLike] | None,
+    start: ArrayLike,
+    degree: int | None,
+) -> Walker:
+    first = _integers(read_vector([start] if np.isscalar(start) else start, "start"), "start")
+    choices = _check_moves(function(moves, "moves", "the state"), first)
+    level = real_number(1.0 * function(cost, "cost", "the state")(first.copy()), "cost(start)")
+    count = 0
+    if basis is not None:
+        count = len(read_vector(function(basis, "basis", "the state")(first.copy()), "basis"))
+    elif degree is not None:
+        count = _count(len(first), degree)
+    if count > _MOST_CONTROLS:
+        raise ValueError(
+            f"The basis has {count:,} functions, past the limit of {_MOST_CONTROLS}. "
+            "Lower degree, or give a smaller basis."
+        )
+    return Walker(moves, cost, basis, tuple(first.tolist()), level, choices, count)
 
 
 def _default_degree(dimension: int, steps: int) -> int:
@@ -180,7 +195,7 @@ def _check_moves(moves: Moves, start: Array) -> int:
     _integers(read_table(output[0], "the changes from moves").matrix(), "the changes from moves")
     if np.shape(output[0]) != (len(rates), len(start)):
         raise ValueError(
-            f"At start, {FAULTS[-3]}: the changes have shape {np.shape(output[0])}, not "
-            f"{(len(rates), len(start))}."
+            f"At start, {FAULTS[Stop.BAD_SHAPE]}: the changes have shape {np.shape(output[0])}, "
+            f"not {(len(rates), len(start))}."
         )
     return len(rates)

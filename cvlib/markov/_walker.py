@@ -1,26 +1,23 @@
-"""Sums along a path of a model given by its transitions."""
+"""Sums along a path of a model given by its moves."""
 
-import threading
-import uuid
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from functools import lru_cache
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
-from numba.core.errors import NumbaError, UnsupportedBytecodeError
 from numpy.typing import ArrayLike
 
-from cvlib._inference.announce import warn
 from cvlib._inputs.types import Array, Moves
-from cvlib.markov._meaning import Meaning, State
-from cvlib.markov._monomials import Monomials, add_controls
-from cvlib.markov._stepper import FAULTS, Stepper, Trail, build, compile_function
+from cvlib.markov._compiling import Functions, program_of
+from cvlib.markov._meaning import OfState, State, outcome
+from cvlib.markov._monomials import Monomials
+from cvlib.markov._regrouping import add_polynomials
+from cvlib.markov._stepper import FAULTS, Stop, Trail, differencing, walking
 
-_TRAIL = 1 << 18  # numbers that the stepper leaves between returns to Python
-# So that a worker compiles each model once.
-_STEPPERS: dict[uuid.UUID, tuple[Stepper, Meaning | None]] = {}
-_COMPILING = threading.Lock()
-_monomials = lru_cache(16)(Monomials.up_to)
+
+class _Loops(NamedTuple):
+    walk: Callable[..., tuple[Stop, int]]
+    add_differences: Callable[..., tuple[Stop, int]] | None
 
 
 @dataclass(frozen=True)
@@ -33,61 +30,77 @@ class Walker:
     first_moves: int  # how many there are at the start
     controls: int = 0
     degree: int = 0
-    identity: uuid.UUID = field(default_factory=uuid.uuid4)
+    identity: Hashable = None
+
+    @property
+    def functions(self) -> Functions:
+        named = {"moves": self.moves, "cost": self.cost, "basis": self.basis}
+        return {name: function for name, function in named.items() if function is not None}
+
+    def build(self, functions: Functions, jit: Callable[[Any], Any] | None) -> _Loops:
+        walk = walking(functions["moves"], functions["cost"])
+        add = differencing(functions["basis"]) if self.basis else None
+        if jit is None:
+            return _Loops(walk, add)
+        loops = _Loops(jit(walk), add and jit(add))
+        # Calls with no steps, which only compile.
+        x, trail = np.array(self.start, np.int64), Trail.empty(len(self.start), 1, 0)
+        loops.walk(x, np.empty(0), trail)
+        if loops.add_differences:
+            loops.add_differences(x, trail, x[:0], np.zeros((1, 1)))
+        return loops
+
+    def of_state(self, functions: Functions) -> Mapping[str, OfState]:
+        return functions
+
+    def following(self, functions: Functions, state: State) -> Iterable[State]:
+        found = outcome(functions["moves"], state)
+        if isinstance(found, Exception) or np.shape(found[0]) != (len(found[1]), len(state)):
+            return []
+        reached = np.add(state, found[0][found[1] > 0])
+        return map(tuple, reached[(reached % 1 == 0).all(axis=1)].astype(np.int64).tolist())
 
     def walk(self, state: State, edges: Array, seed: np.random.SeedSequence) -> tuple[Array, State]:
-        """The sums over the steps between each edge and the next, and the state after the last."""
-        (advance, meaning), rng = self._stepper(), np.random.default_rng(seed)
-        x, monomials = np.array(state, np.int64), _monomials(len(state), self.degree)
-        trail, sums = self._trail(int(edges[-1])), np.zeros((len(edges) - 1, self.controls + 2))
-        for done in range(0, edges[-1], slab := trail.states.shape[1]):
-            size = min(slab, edges[-1] - done)
-            first, last = edges.searchsorted(done, "right") - 1, edges.searchsorted(done + size)
-            cuts, rows = np.clip(edges[first : last + 1] - done, 0, size), sums[first:last]
-            if fault := advance(x, rng.random(size), cuts, self.level, monomials, trail, rows):
-                raise ValueError(f"In state {x.tolist()}, {FAULTS[fault]}.")
-            if self.degree and len(changes := trail.changes[: trail.listed[0]]):
-                add_controls(monomials, changes, trail.states, trail.chances, cuts, rows)
-            if not np.isfinite(rows).all():
-                raise ValueError(f"Shortly before state {x.tolist()}, {FAULTS[-4]}.")
-            if meaning:
-                meaning.check(tuple(x.tolist()))
+        """The state after the last step, and before it a row for each piece between two edges.
+
+        A row holds the sums of (cost − level, Qu..., 1) × the mean stay.
+        """
+        program, rng = program_of(self), np.random.default_rng(seed)
+        x, total, done = np.array(state, np.int64), int(edges[-1]), 0
+        trail, uniforms = Trail.empty(len(x), self.first_moves, total), np.empty(0)
+        sums = np.zeros((len(edges) - 1, self.controls + 2))
+        while done < total:
+            room = len(trail.stays)
+            if not len(uniforms):
+                uniforms = rng.random(min(room, total - done))
+            stop, taken = program.loops.walk(x, uniforms[:room], trail)
+            if stop in FAULTS:
+                raise ValueError(f"In state {x.tolist()}, {FAULTS[stop]}.")
+            if taken:
+                first, last = (
+                    edges.searchsorted(done, "right") - 1,
+                    edges.searchsorted(done + taken),
+                )
+                cuts = np.clip(edges[first : last + 1] - done, 0, taken)
+                sums[first:last] += self._sums(program.loops, trail, cuts, x)
+                done, uniforms = done + taken, uniforms[taken:]
+            if stop is Stop.MORE_MOVES:
+                trail = Trail.empty(len(x), 2 * len(trail.chances), total)
+            program.check(tuple(x.tolist()))
         return sums, tuple(x.tolist())
 
-    def _trail(self, steps: int) -> Trail:
-        dimension = len(self.start)
-        room = 0 if self.basis else self.first_moves + 2 * dimension + 8
-        # An odd multiple of 8, so that the rows do not compete for the same lines of the cache.
-        slab = max(min(steps, _TRAIL // (dimension + self.first_moves)), 256) // 16 * 16 + 8
-        return Trail(
-            np.zeros((room, dimension)),
-            np.zeros(1, np.int64),
-            np.zeros((room + 1, slab)),
-            np.empty((dimension, slab)),
-        )
-
-    def _stepper(self) -> tuple[Stepper, Meaning | None]:
-        with _COMPILING:
-            if self.identity not in _STEPPERS:
-                if len(_STEPPERS) >= 64:
-                    _STEPPERS.clear()
-                _STEPPERS[self.identity] = self._compiled()
-            return _STEPPERS[self.identity]
-
-    def _compiled(self) -> tuple[Stepper, Meaning | None]:
-        x, monomials = np.array(self.start, np.int64), _monomials(len(self.start), self.degree)
-        try:
-            moves, cost, basis = map(compile_function, (self.moves, self.cost, self.basis))
-            stepper = build(moves, cost, basis, compiled=True)
-            stepper(x, np.empty(0), x[:0], self.level, monomials, self._trail(0), np.zeros((0, 2)))
-        except (NumbaError, UnsupportedBytecodeError, TypeError, ValueError) as error:
-            reason = " ".join(" ".join(str(error).splitlines()[:3]).split())[:300]
-            warn(
-                "numba cannot compile moves, cost or basis, so they run as Python, about 100 "
-                f"times slower. Use only numbers, NumPy arrays and loops. numba said: {reason}",
-                UserWarning,
-            )
-            return build(self.moves, self.cost, self.basis, compiled=False), None
-        meaning = Meaning({"moves": moves, "cost": cost, "basis": basis})
-        meaning.check_around(self.start)
-        return stepper, meaning
+    def _sums(self, loops: _Loops, trail: Trail, cuts: Array, x: Array) -> Array:
+        controls = np.zeros((len(cuts), self.controls))  # with a spare row
+        if loops.add_differences:
+            stop, step = loops.add_differences(x.copy(), trail, cuts, controls)
+            if stop in FAULTS:
+                state = trail.states[:, step].astype(np.int64).tolist()
+                raise ValueError(f"In or beside state {state}, {FAULTS[stop]}.")
+        elif self.degree:
+            add_polynomials(Monomials.up_to(len(x), self.degree), trail, cuts, controls)
+        stays = trail.stays[: cuts[-1]]
+        accrued = np.add.reduceat((trail.costs[: cuts[-1]] - self.level) * stays, cuts[:-1])
+        rows = np.column_stack([accrued, controls[:-1], np.add.reduceat(stays, cuts[:-1])])
+        if not np.isfinite(rows).all():
+            raise ValueError(f"Shortly before state {x.tolist()}, {FAULTS[Stop.BAD_VALUE]}.")
+        return rows

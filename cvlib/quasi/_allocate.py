@@ -13,7 +13,7 @@ from cvlib._inputs.arguments import real_number, shown
 from cvlib._inputs.labels import aligned, as_pandas, own_labels
 from cvlib._inputs.tables import read_table, read_vector
 from cvlib._inputs.types import Array, ByLabel, Label, Matrix
-from cvlib.quasi._design import Design, Group, all_groups, whole_draws
+from cvlib.quasi._design import ROUNDING, Design, Group, all_groups, whole_draws
 
 MOST_MODELS = 10
 MOST_DRAWS = 1e12
@@ -167,10 +167,11 @@ def allocate(covariance: Matrix, costs: ArrayLike | ByLabel, budget: float) -> A
             "covariance is not positive semidefinite, so no models could have it. Estimate it from "
             "the same inputs for every model, and keep all its digits."
         )
-    if budget < prices[0]:
+    if budget * (1 + ROUNDING) < prices[0]:
         raise ValueError(f"budget is {budget:g}, but the target costs {prices[0]:g}. Raise it.")
-    check_draws(budget, prices)
+    check_draws(budget / prices[0])
     draws, bound = models.plan(budget)
+    check_draws(max(draws.values()))
     dropped = models.dropped(names, draws)
     announce(dropped)
     groups = [tuple(names[j] for j in group) for group in draws]
@@ -204,9 +205,11 @@ def check_count(models: int) -> None:
         )
 
 
-def check_draws(budget: float, costs: Array) -> None:
-    if budget / costs.min() > MOST_DRAWS:
-        raise ValueError(f"budget buys more than the limit of {MOST_DRAWS:g} draws. Lower it.")
+def check_draws(draws: float) -> None:
+    if draws > MOST_DRAWS:
+        raise ValueError(
+            f"budget calls for {draws:.2g} draws, past the limit of {MOST_DRAWS:g}. Lower it."
+        )
 
 
 def read_costs(costs: Label, labels: pd.Index | None, count: int) -> tuple[Array, list[Hashable]]:
@@ -227,6 +230,8 @@ def read_costs(costs: Label, labels: pd.Index | None, count: int) -> tuple[Array
 
 def _read_covariance(covariance: Label) -> tuple[Array, pd.Index | None]:
     given = as_pandas(covariance, keyed=True)
+    if min(getattr(given, "shape", ()), default=0) > MOST_MODELS:
+        check_count(given.shape[0])  # before a large table is copied
     labels = own_labels(given)
     labels = own_labels(given, axis=1) if labels is None else labels
     matrix = read_table(aligned(given, labels, "covariance", "model", 1), "covariance").matrix()

@@ -11,6 +11,7 @@ from cvlib._blocks.regression import Regression
 from cvlib._inference.estimate import Estimate
 from cvlib._inference.infer import infer, parts
 from cvlib._influence.errors import welch
+from cvlib._influence.influence import Influence
 from cvlib._influence.linearisation import Comparison, Count, Error, Linearisation, Sample
 from cvlib._influence.remedies import REPLICATIONS
 from cvlib._influence.sketch import Sketch
@@ -184,14 +185,16 @@ class Evidence:
         direct, paired, auxiliary = self.tallies
         rest, count = 1 - weight, direct.count + paired.count
         fit = self._paired_fit(coefficient)
+        residual = fit.leave_one_out()
         unused = paired.pile.influence([0, paired.slope - coefficient])
         x, y = paired.head.T
         own = [Error(errors[0], fit.degrees_of_freedom), Error(errors[1], paired.count - 1)]
         together = welch(own)
         samples = [
             Sample.of(
-                rest * (fit.leave_one_out() + unused),
+                rest * (residual + unused),
                 paired.pile.influence([paired.count / count, 0]),
+                residual=Influence.of(rest * residual),
                 name="the paired simulation",
                 textbook=Error(rest * together.size, together.freedom),
                 plain_textbook=self.paired_spread * math.sqrt(paired.count) / count,

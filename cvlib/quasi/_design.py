@@ -25,6 +25,7 @@ _MOST_STEPS = 20_000
 _POLISHING_STEPS = 40
 _MANY = 300  # draws, of which one more or less makes no difference
 _BEAM = 3
+ROUNDING = 1e-14  # of a budget: three draws at 0.1 fit in 0.3, though their sum in floats does not
 _CLUTTER = 2e-4  # of the variance: a group that gains less is not worth running
 
 
@@ -58,7 +59,7 @@ class Design:
         """A row for each group: the weights on its models' averages. They sum to (1, 0, ...)."""
         weights = self._per_draw(self._solved(draws)[1]) * draws[:, None]
         # Rounding error in the sums would be a bias, so each model's most drawn group takes it up.
-        holders = np.argmax((weights != 0) * draws[:, None], axis=0)
+        holders = np.argmax(np.where(weights != 0, draws[:, None], 0.0), axis=0)
         weights[holders, np.arange(len(holders))] += np.eye(len(holders))[0] - weights.sum(axis=0)
         return weights
 
@@ -108,6 +109,7 @@ def whole_draws(
     """The draws of each group that is used, at least `least`; and the bound on the variance."""
     design, prices = Design(correlation, list(costs)), np.array(list(costs.values()))
     draws, bound = design.best(prices, budget)
+    budget *= 1 + ROUNDING
     draws = design.fewest_groups(draws, prices)
     # The target alone is always on offer, since a small budget may allow nothing else.
     used = sorted({*np.flatnonzero(draws).tolist(), design.groups.index((0,))})
@@ -142,7 +144,9 @@ def _rounded(design: Design, draws: Array, costs: Array, budget: float, least: i
             j = int(np.argmin(np.where(free, draws, np.inf)))
             if draws[j] >= max(_MANY, least) or free.sum() == 1:
                 whole = np.floor(draws + 1e-9)
-                finished.append(_topped_up(design, whole * (whole >= least), costs, budget, least))
+                finished.append(
+                    _topped_up(design, np.where(whole >= least, whole, 0.0), costs, budget, least)
+                )
                 continue
             below = math.floor(draws[j])
             for count in (below, below + 1) if below >= least else (0, least):
@@ -156,7 +160,7 @@ def _rounded(design: Design, draws: Array, costs: Array, budget: float, least: i
                         trial = design.improved(trial, costs, rest)[0]
                     options.append((trial, rest))
         beam = sorted(options, key=lambda option: _score(design, option[0]))[:_BEAM]
-    alone = np.array([group == (0,) for group in design.groups]) * np.floor(budget / costs + 1e-9)
+    alone = np.where([group == (0,) for group in design.groups], np.floor(budget / costs), 0.0)
     return min(
         [_topped_up(design, alone, costs, budget, least), *finished], key=partial(_score, design)
     )
@@ -173,7 +177,7 @@ def _topped_up(design: Design, draws: Array, costs: Array, budget: float, least:
         draws[cheapest] -= math.ceil((draws @ costs - budget) / costs[cheapest])
         draws = draws.clip(min=0)
     for _ in costs:
-        more = np.floor((budget - draws @ costs) / costs * (1 - 1e-9)) * (draws >= least)
+        more = np.where(draws >= least, np.floor((budget - draws @ costs) / costs), 0.0)
         options = [draws + extra for extra in np.diag(more) if extra.any()]
         if not (options := [option for option in options if option @ costs <= budget]):
             break

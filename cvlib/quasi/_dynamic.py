@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import tee
 from typing import Any
 
@@ -13,7 +14,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
-from cvlib._execution.parallel import check_executor, ordered_map, progress_bar, seeds
+from cvlib._execution.jobs import Job, check_executor
+from cvlib._execution.parallel import progress_bar, seeds
 from cvlib._inference.announce import announced, keeping_partial
 from cvlib._inputs.arguments import function, one_of, real_number, whole_number
 from cvlib._inputs.labels import aligned, as_pandas, check_same_rows, index_of
@@ -22,6 +24,7 @@ from cvlib._inputs.types import Array, Seed, Simulation
 from cvlib.quasi._allocate import MOST_DRAWS, check_draws
 from cvlib.quasi._clock import Clock, Stopped
 from cvlib.quasi._combine import NAMES, DynamicEstimate, Evidence, PublishedEvidence
+from cvlib.quasi._design import ROUNDING
 from cvlib.quasi._tally import Tally
 
 _Given = Simulation[object] | None
@@ -166,6 +169,8 @@ class _Run:
     def __post_init__(self) -> None:
         self.begun, self._allowed = False, np.zeros(3)
         self._history: list[Array] = []
+        self._clock = Clock if self.costs is None else Stopped
+        self._job = Job(partial(_timed, self.simulations, self._clock), self.executor)
 
     @property
     def spent(self) -> Array:
@@ -199,7 +204,7 @@ class _Run:
                 if self.costs is None:
                     # A measured cost is trusted only so far, and a tiny call is all overhead.
                     worthwhile = credit >= 0.002 * self._allowed[index]
-                    count = min(count, 4 * tally.count) * worthwhile
+                    count = min(count, 4 * tally.count) if worthwhile else 0
                 counts[index], left = count, left - count * tally.cost
         return counts
 
@@ -212,11 +217,10 @@ class _Run:
 
     def _draw(self, calls: Iterator[tuple[int, int]]) -> None:
         calls, again = tee(calls)
-        clocked = Clock if self.costs is None else Stopped
-        tasks = ((self.simulations[i], NAMES[i], n, next(self.supply), clocked) for i, n in again)
-        with closing(ordered_map(_timed, tasks, self.executor)) as results:
+        tasks = ((index, size, next(self.supply)) for index, size in again)
+        with closing(self._job.map(tasks)) as results:
             for (index, size), (draws, seconds) in zip(calls, results, strict=True):
-                clock = clocked()
+                clock = self._clock()
                 tally = self.evidence.tallies[index].including(draws)
                 seconds += clock.seconds()  # for a cheap draw, this is most of its cost
                 work = seconds if self.costs is None else size * self.costs[index]
@@ -226,14 +230,10 @@ class _Run:
 
 
 def _timed(
-    simulation: Simulation[object],
-    name: str,
-    n: int,
-    seed: np.random.SeedSequence,
-    clocked: type[Clock],
+    simulations: list[Any], clocked: type[Clock], index: int, n: int, seed: np.random.SeedSequence
 ) -> tuple[Array, float]:
     rng, clock = np.random.default_rng(seed), clocked()
-    return _read_draws(simulation(n, rng), name, n), clock.seconds()
+    return _read_draws(simulations[index](n, rng), NAMES[index], n), clock.seconds()
 
 
 def _read_draws(output: Any, name: str, n: int) -> Array:
@@ -283,9 +283,9 @@ def _for_each(given: Any, simulations: list[_Given], argument: str, noun: str) -
 
 def _read_costs(costs: Any, simulations: list[_Given], budget: float) -> Array:
     values = _for_each(costs, simulations, "costs", "cost")
-    if (least := float(values @ _FIRST_DRAWS)) > budget:
+    if (least := float(values @ _FIRST_DRAWS)) > budget * (1 + ROUNDING):
         raise ValueError(f"budget is {budget:g}, but the first few draws cost {least:g}. Raise it.")
-    check_draws(budget, values[values > 0])
+    check_draws(budget / values[values > 0].min())
     return values
 
 

@@ -14,8 +14,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
-from cvlib._diagnostics.tails import missed_tail, size_needed
-from cvlib._execution.parallel import check_executor, chunk_sizes, ordered_map, progress_bar, seeds
+from cvlib._diagnostics.tails import missed_tail
+from cvlib._execution.jobs import Job, check_executor
+from cvlib._execution.parallel import even_sizes, progress_bar, seeds
 from cvlib._inference.announce import announced, keeping_partial
 from cvlib._influence.influence import Influence
 from cvlib._inputs.arguments import function, real_number, shown, whole_number
@@ -24,7 +25,7 @@ from cvlib._inputs.tables import read_vector
 from cvlib._inputs.types import Array, ByLabel, Label, Seed, Simulation
 from cvlib.quasi._allocate import Models, announce, check_count, check_draws, read_costs
 from cvlib.quasi._clock import Clock
-from cvlib.quasi._design import Group
+from cvlib.quasi._design import ROUNDING, Group
 from cvlib.quasi._ledger import Ledger, MultifidelityEstimate
 
 Inputs = TypeVar("Inputs")
@@ -112,11 +113,11 @@ def multifidelity(
     declared = None
     if costs is not None:
         declared, names = read_costs(costs, labels, len(functions))
-        check_draws(budget, declared)
+        check_draws(budget / declared[0])
     ledger = Ledger(names, declared)
     with progress_bar(budget, "s" if costs is None else "units", progress) as bar:
-        simulator = _Simulator(functions, names, draw)
-        run = _Run(simulator, ledger, budget, chunk, seeds(rng), executor, bar)
+        job = Job(_Simulator(functions, names, draw), executor)
+        run = _Run(job, ledger, budget, chunk, seeds(rng), bar)
         with keeping_partial(ledger.estimate):
             run.pilot(measured=costs is None)
             if costs is None:
@@ -176,13 +177,12 @@ class _Simulator(Generic[Inputs]):
 
 
 @dataclass
-class _Run(Generic[Inputs]):
-    simulator: _Simulator[Inputs]
+class _Run:
+    job: Job[_Outcome]
     ledger: Ledger
     budget: float
     chunk: int
     supply: Iterator[np.random.SeedSequence]
-    executor: Executor | None
     bar: tqdm
     planned: tuple[Array, dict[Group, int]] | None = None  # the costs, and the draws for them
 
@@ -204,7 +204,7 @@ class _Run(Generic[Inputs]):
             if done >= least:
                 target = ledger.pilot[:, 0] - ledger.pilot[0, 0]
                 influence = Influence.of(target - target.mean())
-                if not target.any() or missed_tail(influence, size_needed(influence)):
+                if not target.any() or missed_tail(influence):
                     wanted = max(wanted, min(2 * done, int(_PILOT_SHARE * affordable)))
             wanted = min(wanted, _LARGEST_PILOT)
             if done >= max(least, wanted / 1.2):
@@ -239,7 +239,9 @@ class _Run(Generic[Inputs]):
         models, count = self.ledger.models(), len(self.ledger.pilot)
         share = min(left, _ROUND_GROWTH * self.ledger.spent) if measured else left
         share = left if share > 0.7 * left else share
-        if left < 0.02 * self.budget or not (alone := int(share / models.cost((0,)) - 1e-9)):
+        if left < 0.02 * self.budget or not (
+            alone := int(share / models.cost((0,)) * (1 + ROUNDING))
+        ):
             return False
         draws = self._plan(models, share)
         # Weights fitted on the pilot do worse on other draws, by a factor known for normal values.
@@ -247,6 +249,7 @@ class _Run(Generic[Inputs]):
         luck = (count - 1) * (count - 2) / ((count - fitted - 1) * (count - fitted - 2))
         if not draws or luck * models.variance(draws) * alone >= 1:
             draws = {(0,): alone}
+        check_draws(max(draws.values()))
         if measured:
             self.ledger.overhead += clock.seconds()
         self._simulate(draws, pilot=False)
@@ -265,8 +268,8 @@ class _Run(Generic[Inputs]):
         tasks = (
             (group, size, next(self.supply))
             for group, count in chain.from_iterable(turns)
-            for size in (chunk_sizes(count, self.chunk) if count else ())
+            for size in even_sizes(count, self.chunk)
         )
-        with closing(ordered_map(self.simulator, tasks, self.executor, record)) as outcomes:
+        with closing(self.job.map(tasks, record)) as outcomes:
             for outcome in outcomes:
                 record(outcome)

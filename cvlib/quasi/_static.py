@@ -163,6 +163,7 @@ def quasi_control_variates(x: ArrayLike, y: Columns, y_alone: Columns) -> Estima
         found.controls.fit.leave_one_out() + on_mean[:n] - on_mean[:n].mean(),
         (target.columns[0] - found.plain_value) / (n - 1),
         textbook=welch([regression.textbook, Error(each * math.sqrt(n), n + m - 1)]),
+        residual=regression.influence,
         plain_textbook=regression.plain_textbook,
         sketches=regression.sketches,
         fitted_exactly=regression.fitted_exactly,

@@ -14,7 +14,9 @@ from importlib import import_module
 # Named in full, because an installed `python3` kernel may be any interpreter.
 COMMAND = [
     sys.executable, "-P", "-m", "replication.runner.kernel",
-    "--log-level=CRITICAL", "--HistoryManager.enabled=False", "-f", "{connection_file}",
+    "--log-level=CRITICAL", "--HistoryManager.enabled=False",
+    "--InteractiveShellApp.ignore_cwd=True",  # before 9.7, IPython takes no notice of -P
+    "-f", "{connection_file}",
 ]  # fmt: skip
 
 _PERSONAL = (

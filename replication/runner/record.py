@@ -5,7 +5,6 @@ something drawn. A new value passes if it lies within `relative` × its size + `
 recorded value, or of the recorded range from `low` to `high` where the series has one.
 """
 
-import csv
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
@@ -14,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from replication.figures import Series
 from replication.papers import read_rows
+from replication.text import csv_text
 
 COLUMNS = ["exhibit", "series", "relative", "absolute", "values", "low", "high"]
 _BETWEEN_WORDS = " | "
@@ -23,11 +23,12 @@ Line = Mapping[str, str]
 
 
 def write(exhibits: Exhibits, path: Path) -> None:
-    with path.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(COLUMNS)
-        for exhibit, contents in exhibits.items():
-            writer.writerows([exhibit, name, *_cells(series)] for name, series in contents.items())
+    lines = [
+        [exhibit, name, *_cells(series)]
+        for exhibit, contents in exhibits.items()
+        for name, series in contents.items()
+    ]
+    path.write_text(csv_text([COLUMNS, *lines]), "utf-8", newline="")
 
 
 def departures(exhibits: Exhibits, path: Path) -> list[str]:

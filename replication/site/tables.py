@@ -1,5 +1,7 @@
 """A table as the reader sees it, rounded, and as it is stored, in full."""
 
+import csv
+import io
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -11,7 +13,7 @@ import pandas as pd
 from replication.claims import MARKS, Claim, Kind
 from replication.figures import Series, Tolerance
 from replication.site.bands import Band
-from replication.text import TEMPLATES, Bounded, Format, spreadsheet
+from replication.text import TEMPLATES, Bounded, Format, csv_text
 
 _ASIDES = {
     Kind.CALIBRATION: ("†", "used to fit a setting, so its agreement is no evidence"),
@@ -164,7 +166,9 @@ def _banded(band: Band, form: Format | None) -> list[Cell]:
 
 
 def write_csv(frame: pd.DataFrame, path: Path) -> None:
-    frame.map(spreadsheet).to_csv(path, index=False, lineterminator="\n")
+    """pandas spells the values, and `csv_text` guards them, the header included."""
+    spelt = io.StringIO(frame.to_csv(index=False, lineterminator="\r\n"), newline="")
+    path.write_text(csv_text(csv.reader(spelt)), "utf-8", newline="")
 
 
 def _show(value: Any, form: Format | None) -> str:

@@ -1,7 +1,5 @@
 """What the runs of a sweep found, joined into tables and compared."""
 
-import csv
-import io
 from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
@@ -10,7 +8,7 @@ from typing import Self
 
 from replication.papers import CLAIM_COLUMNS, HEADLINE_COLUMNS, read_rows
 from replication.sweep.grid import Point
-from replication.text import spreadsheet
+from replication.text import csv_text
 
 TABLES = {"claims.csv": CLAIM_COLUMNS, "headlines.csv": HEADLINE_COLUMNS}
 
@@ -32,16 +30,14 @@ def joined(results: Sequence[Result], table: str) -> str:
     """Every run's lines of one table, each after its paper and the values of the sweep."""
     swept = list(dict.fromkeys(name for result in results for name in result.point.swept))
     taken = {"paper", "folder", *TABLES[table]}
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
     titles = [f"{name} (parameter)" if name in taken else name for name in swept]
-    writer.writerow(["paper", *titles, *TABLES[table], "folder"])
+    lines = [["paper", *titles, *TABLES[table], "folder"]]
     for result in results:
         point = result.point
-        values = [spreadsheet(str(point.swept.get(name, ""))) for name in swept]
+        values = [str(point.swept.get(name, "")) for name in swept]
         for row in result.tables[table]:
-            writer.writerow([point.paper.name, *values, *row.values(), point.folder])
-    return text.getvalue()
+            lines.append([point.paper.name, *values, *row.values(), str(point.folder)])
+    return csv_text(lines)
 
 
 def along(name: str, points: Sequence[Point]) -> dict[str, list[Point]]:

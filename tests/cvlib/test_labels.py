@@ -9,6 +9,7 @@ import pytest
 import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
 import cvlib
 from cvlib.quasi import LinearProgram, NearestPoint
@@ -118,3 +119,97 @@ def test_the_unit_of_a_time_span_cancels(seed, unit):
     for durations in (spans, pd.Series(spans), spans.to_numpy(), pl.Series(spans.to_numpy())):
         value = cvlib.control_variates(x, durations=durations).value
         assert value == pytest.approx(np.average(x, weights=held))
+
+
+USERS = np.arange(60) % 20
+SPELLINGS = {
+    "numbers and text": lambda: [str(u) if j % 2 else u for j, u in enumerate(USERS.tolist())],
+    "floats and text": lambda: pd.Series(
+        [f" {u}.0" if j % 3 else float(u) for j, u in enumerate(USERS)]
+    ),
+    "long numbers": lambda: [
+        2**60 + u if j % 2 else str(2**60 + u) for j, u in enumerate(USERS.tolist())
+    ],
+    "categories": lambda: pd.Categorical([*USERS[:30].tolist(), *map(str, USERS[30:])]),
+    "two columns": lambda: pd.DataFrame(
+        {"a": [*USERS[:30] // 5, *map(str, USERS[30:] // 5)], "b": USERS % 5}
+    ),
+    "tuples": lambda: [
+        (u // 5, str(u % 5) if j % 2 else u % 5) for j, u in enumerate(USERS.tolist())
+    ],
+    "an array": lambda: np.column_stack([USERS // 5, USERS % 5]),
+    "a mapping": lambda: {"a": USERS // 5, "b": USERS % 5},
+    "levels": lambda: pd.MultiIndex.from_arrays([USERS // 5, USERS % 5]),
+    "polars": lambda: pl.DataFrame({"a": USERS // 5, "b": USERS % 5}),
+    "polars categories": lambda: pl.Series(USERS.astype(str), dtype=pl.Categorical),
+    "polars struct": lambda: pl.DataFrame({"a": USERS // 5, "b": USERS % 5}).to_struct(),
+    "xarray": lambda: xr.DataArray(USERS),
+}
+
+
+@pytest.mark.parametrize("spelling", SPELLINGS)
+@pytest.mark.parametrize("blocks", [cvlib.Groups, lambda labels: cvlib.Batches(2, runs=labels)])
+def test_group_labels_are_one_however_they_are_spelt_or_held(rng, spelling, blocks):
+    x = rng.standard_normal(60)
+    labels = SPELLINGS[spelling]()
+    indexed = x if isinstance(labels, pd.Series | pd.DataFrame) else pd.Series(x, range(7, 67))
+    estimate = cvlib.control_variates(indexed, blocks=blocks(labels))
+    means = x.reshape(3, 20).mean(axis=0)
+    assert (estimate.blocks, estimate.standard_error) == (20, pytest.approx(stats.sem(means)))
+
+
+@pytest.mark.parametrize("gap", [None, np.nan, "", " "])
+@pytest.mark.parametrize(
+    "holder", [list, lambda v: pd.DataFrame({"a": 1, "b": v}), lambda v: [*zip(v, v, strict=True)]]
+)
+def test_a_missing_label_is_refused_in_any_column(rng, gap, holder):
+    labels = [*"abc", gap, *"efghij"]
+    with pytest.raises(ValueError, match="row 3: the label is missing"):
+        cvlib.control_variates(rng.random(10), blocks=cvlib.Groups(holder(labels)))
+
+
+@pytest.mark.parametrize(
+    "holder",
+    [
+        pl.Series,
+        xr.DataArray,
+        lambda v: pl.DataFrame({"v": v}),
+        lambda v: pl.LazyFrame({"v": v}),
+        lambda v: xr.Dataset({"v": ("draw", v)}),
+        lambda v: np.rec.fromarrays([v], names="v"),
+    ],
+)
+def test_a_container_with_no_index_is_given_none(rng, holder):
+    u, held = rng.random((2, 200))
+    x, starts = pd.Series(np.exp(u), range(100, 300)), rng.random(200) < 0.5
+    plain = cvlib.control_variates(x, u, 0.5, durations=held, blocks=cvlib.Cycles(starts))
+    blocks = cvlib.Cycles(holder(starts))
+    found = cvlib.control_variates(x, holder(u), 0.5, durations=holder(held), blocks=blocks)
+    assert found.value == plain.value
+    assert cvlib.treatment_effect(x, holder(starts), holder(u)).blocks == 200
+
+
+def test_coordinates_that_disagree_are_refused(rng):
+    controls = xr.Dataset({"u": ("draw", rng.random(50))}, coords={"draw": range(1, 51)})
+    with pytest.raises(ValueError, match="disagree at position 0"):
+        cvlib.control_variates(pd.Series(rng.random(50)), controls, 0.5)
+
+
+@pytest.mark.parametrize(
+    "means",
+    [
+        xr.Dataset({"v": 1.0, "u": 0.5}),
+        xr.Dataset({"v": 1.0, "u": 0.5}).to_array(),
+        {"v": xr.DataArray(1.0), "u": np.array(0.5)},
+        pl.DataFrame({"v": 1.0, "u": 0.5}),
+        pl.DataFrame({"name": pl.Series(["v", "u"], dtype=pl.Categorical), "mean": [1.0, 0.5]}),
+        pl.DataFrame(
+            {"name": pl.Series(["v", "u"], dtype=pl.Enum(["u", "v"])), "mean": [1.0, 0.5]}
+        ),
+    ],
+)
+def test_means_as_polars_and_xarray_users_hold_them(rng, means):
+    u, v = rng.random((2, 200)) * [[1], [2]]
+    controls = xr.Dataset({"u": ("draw", u), "v": ("draw", v)}, coords={"chain": 0})
+    expected = oracles.ordinary_least_squares(np.exp(u * v), np.column_stack([u - 0.5, v - 1]))[0]
+    assert cvlib.control_variates(np.exp(u * v), controls, means).value == pytest.approx(expected)

@@ -98,3 +98,20 @@ def test_needless_models_are_dropped_by_name_and_costs_are_matched(rng):
 def test_bad_input_is_refused(covariance, costs, budget, message):
     with pytest.raises(ValueError, match=message):
         allocate(covariance, costs, budget)
+
+
+@pytest.mark.parametrize("unit", [0.1, 0.07, 1e-3, 1 / 3])
+@pytest.mark.parametrize("budget", [1, 3, 7, 58])
+def test_the_unit_of_cost_changes_no_plan(unit, budget):
+    covariance = [[1, 0.95], [0.95, 1]]
+    for matrix, costs in [([[1.0]], [10]), (covariance, [10, 1])]:
+        whole = allocate(matrix, costs, 10 * budget)
+        scaled = allocate(matrix, np.multiply(costs, unit / 10), float(f"{budget * unit:.15g}"))
+        assert scaled.draws == whole.draws
+
+
+def test_a_nearly_free_model_is_used_and_only_a_plan_past_the_limit_is_refused():
+    covariance = [[1, 0.95], [0.95, 1]]
+    assert allocate(covariance, [2e5, 1e-6], 2e7).speedup == pytest.approx(1 / (1 - 0.95**2), 0.02)
+    with pytest.raises(ValueError, match="past the limit"):
+        allocate(covariance, [1, 1e-6], 1e11)

@@ -81,3 +81,18 @@ def test_a_papers_test_verdicts_sees_its_notebooks_results_and_can_fail(suite, f
     assert status == 1
     assert "test_verdicts.py::test_false" in text
     assert "1 failed, 1 passed" in text
+
+
+def test_an_ipython_that_ignores_safe_path_does_not_import_from_the_working_folder(suite, tmp_path):
+    """Those before 9.7 do not look at the flag that -P sets."""
+    (older := tmp_path / "older").mkdir()
+    (older / "sitecustomize.py").write_text(
+        "import sys, types\n"
+        "from IPython.core import shellapp\n"
+        "shellapp.sys = types.ModuleType('sys')\n"
+        "vars(shellapp.sys).update(vars(sys), flags=types.SimpleNamespace(safe_path=False))\n"
+    )
+    (tmp_path / "pandas.py").write_text(CRASH)
+    path = os.pathsep.join([str(suite.root), str(older)])
+    status, text = suite.python("-P", *suite.COMMAND, "alpha", cwd=tmp_path, PYTHONPATH=path)
+    assert status == 0, text
