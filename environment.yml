@@ -10,6 +10,7 @@ dependencies:
       - distributed==2026.11.0
       - editables==0.6
       - filelock==4.7.0
+      - furo==2025.12.19
       - hatchling==1.33.0
       - highspy==1.16.1
       - hypothesis==6.177.1
@@ -22,6 +23,7 @@ dependencies:
       - mpmath==1.4.1
       - mypy==2.5.0
       - mistune==3.4.0
+      - myst-nb==1.4.0
       - narwhals==2.31.0
       - nbformat==5.11.1
       - nbval==0.11.0
@@ -41,6 +43,7 @@ dependencies:
       - scipy==1.17.1
       - scipy-stubs==1.17.1.5
       - simpy==4.1.2
+      - sphinx==9.0.4
       - sphinx-mathjax-offline==0.0.2
       - tqdm==4.70.2
       - types-pyyaml==6.0.12.20261217

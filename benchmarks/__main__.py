@@ -1,4 +1,4 @@
-"""`make bench`: the figures of docs/performance.md, in about half an hour."""
+"""`make bench`: the figures of docs/performance.md, in about an hour."""
 
 import argparse
 import os
@@ -8,7 +8,7 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", CVLIB_PROGRESS=
 
 
 def main() -> None:
-    from benchmarks import budgets, many_models, networks, quasi, speed
+    from benchmarks import budgets, calls, large_networks, many_models, networks, quasi, speed
 
     parts = {
         "scale": speed.scale,
@@ -18,6 +18,9 @@ def main() -> None:
         "solute": many_models.solute,
         "monomials": many_models.against_mxmcpy,
         "networks": networks.gains,
+        "events": large_networks.gains,
+        "moves": calls.moves,
+        "calls": calls.simple,
         "threads": networks.threads,
     }
     parser = argparse.ArgumentParser(description=__doc__)

@@ -10,10 +10,10 @@ LOAD = 0.9
 
 
 @numba.njit
-def line(stations: int, steps: int, rng: np.random.Generator) -> float:
+def line(stations: int, steps: int, rng: np.random.Generator, load: float = LOAD) -> float:
     queues, population, total = np.zeros(stations, np.int64), 0, 0
     for _ in range(steps):
-        station = int(rng.random() * (stations + LOAD))
+        station = int(rng.random() * (stations + load))
         if station == stations:
             queues[0] += 1
             population += 1

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import signal
 
 import cvlib
+from benchmarks import large_networks
 from benchmarks.networks import line, population
 from benchmarks.problems import LOGNORMAL, Case, Generator
 from cvlib import adaptive, quasi
@@ -70,6 +71,15 @@ def _line() -> cvlib.TransitionModel:
 
 def network(n: int, rng: Generator) -> cvlib.Estimate:
     return _line().steady_state(n, rng=rng)
+
+
+@cache
+def _events() -> cvlib.TransitionModel:
+    return large_networks.line(10, 0.7).model
+
+
+def events(n: int, rng: Generator) -> cvlib.Estimate:
+    return _events().steady_state(n, rng=rng)
 
 
 def _tilt(z: np.ndarray, theta: np.ndarray) -> np.ndarray:
@@ -151,6 +161,7 @@ def cases() -> list[Case]:
     return [
         *(case._replace(tuned_on=True) for case in seen),
         Case("TransitionModel, three stations", network, 27, (100_000,), 2 * 10**6, True),
+        Case("from_events, ten stations", events, 70 / 3, (10_000, 100_000), 10**6),
         Case("quasi_control_variates", in_hand, LOGNORMAL, (20, 200), 100_000),
         Case("quasi.dynamic", dynamic, LOGNORMAL, (50, 500), 150_000, tuned_on=True),
     ]

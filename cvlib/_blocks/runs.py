@@ -20,7 +20,9 @@ FEW_COLUMNS = 4  # the most that the fewest batches can fit
 _POSITIONS = 1000  # the resolution of a warm-up
 _MOST_SERIES = 16
 _COARSER = (1024, 256, 64)  # further resolutions, at which a slow drift stands out of the noise
-_CHANCE_MEMORY = 6.0  # over √pieces: independent pieces exceed it about once in 25
+# A drift is believed if the first 3 autocorrelations sum to 2 standard errors, which independent
+# pieces do once in 50. That is lenient, since a false alarm only costs degrees of freedom.
+_DRIFT_LAGS, _DRIFT_SCORE = 3, 2.0
 
 
 @dataclass(frozen=True)
@@ -92,9 +94,10 @@ class Runs:
             if 2 * count > len(self.pieces):
                 continue
             starts = even_edges(len(self.pieces), count)[:-1]
-            excess = _longest_memory(np.add.reduceat(_ends(self._series), starts, axis=1)) - 1
-            if excess > _CHANCE_MEMORY / count**0.5:
-                spans = min(spans, count / excess)
+            for sums in np.add.reduceat(_ends(self._series), starts, axis=1):
+                products = sum(sums[lag:] @ sums[:-lag] for lag in range(1, _DRIFT_LAGS + 1))
+                if products > _DRIFT_SCORE * np.sqrt(_DRIFT_LAGS / count) * (sums @ sums):
+                    spans = min(spans, count / max(autocorrelation_time(sums) - 1, 1e-9))
         return spans
 
 

@@ -80,6 +80,12 @@ class BlockSums:
             chunk[-1] = 1.0 if self.durations is None else self.durations[part]
             yield chunk
 
+    def centred(self) -> Array:
+        """The target's sums, less what their durations would give at its overall mean."""
+        totals = self.columns[0] - self._offsets[0]
+        time = np.ones(len(self)) if self.durations is None else self.durations
+        return totals - time * (totals.sum() / time.sum())
+
     def select(self, chosen: Sequence[int]) -> Self:
         """Only these columns, of which the first is the target."""
         if list(chosen) == list(range(len(self.columns))):

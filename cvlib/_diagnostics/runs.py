@@ -38,9 +38,7 @@ def _disagreement(runs: Runs) -> Doubt | None:
     sizes, pieces = np.diff(runs.bounds), runs.pieces
     if runs.count < 2 or sizes.mean() < _FEWEST_PIECES:
         return None
-    totals, time = pieces.columns[0], pieces.durations
-    assert time is not None  # merged sums have them
-    scores = ranks(totals - time * (totals.sum() / time.sum()))
+    scores = ranks(pieces.centred())
     means = np.add.reduceat(scores, runs.bounds[:-1]) / sizes
     within = scores - np.repeat(means, sizes)
     memory = autocorrelation_time(within)
@@ -68,14 +66,12 @@ def _copying(runs: Runs) -> Doubt | None:
     and lose a slow drift that the runs share. At each position the products of different runs sum
     to (Σs)² − Σs². For independent runs that has mean 0 and variance 2((Σs²)² − Σs⁴).
     """
-    totals, time = runs.stretches.columns[0], runs.stretches.durations
-    assert time is not None
     # A run's last stretch may be short, and would differ from the one before in every run.
     whole = runs.positions < np.repeat(np.diff(runs.edges) // runs.step, runs.counts)
     follows = (whole & (runs.positions > 0))[1:]
     if runs.count < 2 or not follows.any():
         return None
-    scores = ranks(np.diff(totals - time * (totals.sum() / time.sum()))[follows])
+    scores = ranks(np.diff(runs.stretches.centred())[follows])
     positions = runs.positions[1:][follows] - 1
     sums, squares, fourths = (np.bincount(positions, scores**power) for power in (1, 2, 4))
     products, variance = sums**2 - squares, 2 * np.sum(squares**2 - fourths)

@@ -9,10 +9,11 @@ influence is also skewed or uneven. The thresholds were set on the problems of `
 import math
 from collections.abc import Iterator
 
+from cvlib._blocks.runs import TIMES_PER_BATCH, edges_within
 from cvlib._diagnostics.doubt import Cause, Doubt
 from cvlib._influence.errors import error_of, welch
 from cvlib._influence.influence import Influence
-from cvlib._influence.linearisation import Linearisation
+from cvlib._influence.linearisation import Linearisation, Sample
 
 _SMALLEST_SIZE = 32  # what eight equal events give
 _SMALLEST_PLAIN_SIZE = 20  # of the target itself, whose tail a control may hide in the sample
@@ -33,8 +34,21 @@ def check(found: Linearisation) -> Iterator[Doubt]:
             # An interval that a cross-fit has widened allows for one stretch that dominates.
             widened = sample.memory is not None and sample.memory.bias != 0
             doubt = missed_tail(sample.residual or sample.influence, widened=widened)
-            if doubt := doubt or _too_small(sample.plain, _SMALLEST_PLAIN_SIZE):
+            doubt = doubt or _too_small(sample.plain, _SMALLEST_PLAIN_SIZE)
+            if doubt and not _clear_in_shorter_batches(sample):
                 yield doubt.within(sample.name)
+
+
+def _clear_in_shorter_batches(sample: Sample) -> bool:
+    """A few long batches show their shape badly, so the shortest independent ones have a say."""
+    count = int(sample.spans / TIMES_PER_BATCH) if sample.runs else 0
+    if count <= sample.influence.blocks:
+        return False
+    for runs in sample.runs:
+        batches = runs.pieces.merged(edges_within(runs.bounds, count))
+        if missed_tail(Influence.of(batches.centred())):
+            return False
+    return True
 
 
 def missed_tail(influence: Influence, *, widened: bool = False) -> Doubt | None:

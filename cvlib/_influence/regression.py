@@ -24,6 +24,7 @@ from cvlib._influence.trace import Recorder, Trace
 from cvlib._inputs.types import Array
 from cvlib._numerics.series import autocorrelation_time
 
+EXACT_FIT = "The controls explain the whole sample, to rounding error."
 _FOLDS = 4
 _VALUES_KEPT = 10_000  # of a target that was fitted exactly
 
@@ -39,7 +40,6 @@ def linearise(
     """The target's mean, less its regression on the controls or their `fixed` combination."""
     fit = Regression(sums, fixed)
     varied = bool(fit.varies[0])
-    exact = ["The controls explain the whole sample, to rounding error."]
     return Linearisation(
         value=fit.value,
         plain_value=float(sums.levels[0] + fit.ratios[0]),
@@ -53,7 +53,7 @@ def linearise(
         warmup=sums.warmup,
         notes=[
             *(dropping_note(fit, labels) if fixed is None else []),
-            *(exact if varied and fit.exact else []),
+            *([EXACT_FIT] if varied and fit.exact else []),
         ],
     )
 

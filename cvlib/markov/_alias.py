@@ -128,6 +128,11 @@ def _unless_stalled(
     return stalled
 
 
+def pair_up(probabilities: Array) -> tuple[Array, Array]:
+    """The thresholds and aliases of one law. It runs as Python, which is sooner than compiling."""
+    return getattr(_pair_up, "py_func", _pair_up)(np.array([0, len(probabilities)]), probabilities)
+
+
 @kernel
 def _pair_up(offsets: Array, probabilities: Array) -> tuple[Array, Array]:
     """Vose's construction. Every alias is a move of the same row, whatever the rounding."""
@@ -152,12 +157,27 @@ def _pair_up(offsets: Array, probabilities: Array) -> tuple[Array, Array]:
 
 
 @kernel
-def next_uniform(a: Word, b: Word, c: Word, d: Word) -> tuple[float, Word, Word, Word, Word]:
+def _uniform(a: Word, b: Word, c: Word, d: Word) -> tuple[float, Word, Word, Word, Word]:
     """One SFC64 step: a uniform number on [0, 1), then the next state."""
     bits = a + b + d
     rotated = (c << uint64(24)) | (c >> uint64(40))
     u = np.int64(bits >> uint64(11)) * 2.0**-53
     return u, b ^ (b >> uint64(11)), c + (c << uint64(3)), rotated + bits, d + uint64(1)
+
+
+@kernel
+def draw_ahead(words: Array, thresholds: Array, picks: Array, leftovers: Array) -> None:
+    """From one law: 2 × the slot, plus 1 for its alias; and the rest of each uniform number.
+
+    Done ahead of their use, these draws are not repeated after a mispredicted branch.
+    """
+    a, b, c, d = words[0], words[1], words[2], words[3]
+    for j in range(len(picks)):
+        u, a, b, c, d = _uniform(a, b, c, d)
+        slot = np.int64(u * len(thresholds))
+        leftovers[j] = left = u * len(thresholds) - slot
+        picks[j] = 2 * slot + (1 if left >= thresholds[np.uint64(slot)] else 0)
+    words[0], words[1], words[2], words[3] = a, b, c, d
 
 
 @kernel
@@ -167,7 +187,7 @@ def _next_state(offsets: Array, entries: Array, state: int, u: float) -> int:
     scaled = u * np.int64(offsets[uint64(state) + uint64(1)] - first)
     slot = np.int64(scaled)
     entry = entries[first + uint64(slot)]
-    return entry.target[uint64(scaled - slot >= entry.threshold)]
+    return entry["target"][uint64(scaled - slot >= entry["threshold"])]
 
 
 @kernel
@@ -178,7 +198,7 @@ def _walk(
     taken = 0
     while taken < len(path) and state != until:
         path[taken] = state
-        u, a, b, c, d = next_uniform(a, b, c, d)
+        u, a, b, c, d = _uniform(a, b, c, d)
         state, taken = _next_state(offsets, entries, state, u), taken + 1
     words[0], words[1], words[2], words[3] = a, b, c, d
     return taken, state
@@ -206,7 +226,7 @@ def _lanes(
             path[0, lane] = states[lane]
         for t in range(rounds):
             for lane in range(LANES):
-                u, a, b, c, d = next_uniform(a, b, c, d)
+                u, a, b, c, d = _uniform(a, b, c, d)
                 path[t + 1, lane] = _next_state(offsets, entries, path[t, lane], u)
         for lane in range(LANES):
             states[lane] = path[rounds, lane]
@@ -246,7 +266,7 @@ def _count_visits(
             state, row = states[lane], rows[lane]
             if row < len(counts):
                 counts[uint64(row), uint64(state)] += 1
-                u, a, b, c, d = next_uniform(a, b, c, d)
+                u, a, b, c, d = _uniform(a, b, c, d)
                 states[lane], busy = _next_state(offsets, entries, state, u), True
                 if not transient[uint64(states[lane])]:
                     states[lane], rows[lane], ended = start, row + LANES, ended + 1
@@ -279,7 +299,7 @@ def _absorb(
             if counts[state] == 0:
                 visited[used], used = state, used + 1
             counts[state] += 1
-            u, a, b, c, d = next_uniform(a, b, c, d)
+            u, a, b, c, d = _uniform(a, b, c, d)
             state = _next_state(offsets, entries, state, u)
         else:
             for entry in range(closed, used):
@@ -308,7 +328,7 @@ def _cycles(
     for _ in range(16 * _SLAB):
         for j in range(values.shape[1]):
             sums[block, j] += values[uint64(state), j]
-        u, a, b, c, d = next_uniform(a, b, c, d)
+        u, a, b, c, d = _uniform(a, b, c, d)
         state = _next_state(offsets, entries, state, u)
         if state == home:
             done += 1

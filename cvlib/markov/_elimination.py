@@ -217,8 +217,8 @@ def _null_vector(first: Array, base: Array, lower: Array) -> tuple[Array, Array]
             if term * x[i] > 0:
                 gap = powers[i] + power - powers[j]
                 if x[j] == 0 or gap > 0:
-                    x[j] = math.ldexp(x[j], max(-abs(gap), -2000)) + term * x[i]
+                    x[j] = math.ldexp(x[j], int(max(-abs(gap), -2000))) + term * x[i]
                     powers[j] += gap
                 else:
-                    x[j] += math.ldexp(term * x[i], max(gap, -2000))
+                    x[j] += math.ldexp(term * x[i], int(max(gap, -2000)))
     return x, powers

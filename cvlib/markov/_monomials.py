@@ -90,19 +90,30 @@ def _add_pieces(
                 parent, factor = monomials.parents[j], monomials.factors[j]
                 for step in range(size):
                     values[j, step] = values[parent, step] * states[factor, start + step]
-            _tally(chances, start, size, values, tallies)
+            _tally(chances, start, values, np.uint64(0), size, tallies)
         _add_differences(monomials, changes, moved, tallies, scratch, sums[piece])
 
 
+@kernel
+def add_products(left: Array, right: Array, edges: Array, products: Array) -> None:
+    """Add left × rightᵀ over the columns between two edges. Both have an even number of rows."""
+    for piece in range(len(edges) - 1):
+        for first in range(edges[piece], edges[piece + 1], _BLOCK):
+            start, size = np.uint64(first), np.uint64(min(_BLOCK, edges[piece + 1] - first))
+            _tally(left, start, right, start, size, products[piece])
+
+
 @helper(fastmath={"reassoc", "contract"})  # so that its sums vectorise; last bits vary by processor
-def _tally(chances: Array, start: int, size: int, values: Array, tallies: Array) -> None:
+def _tally(
+    chances: Array, start: int, values: Array, offset: int, size: int, tallies: Array
+) -> None:
     """Two rows by two, to halve the loads. BLAS is three times slower at these shapes."""
     for j in range(0, len(values), 2):
         for k in range(0, len(tallies), 2):
             a = b = c = d = 0.0
             for step in range(size):
                 upper, lower = chances[k, start + step], chances[k + 1, start + step]
-                left, right = values[j, step], values[j + 1, step]
+                left, right = values[j, offset + step], values[j + 1, offset + step]
                 a, b, c, d = (
                     a + upper * left,
                     b + upper * right,

@@ -5,13 +5,15 @@ needs only the moves from x. So the controls are built along the path, one for e
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from tqdm import tqdm
 
 from cvlib._blocks.layout import cut
 from cvlib._blocks.partitions import Batches
@@ -21,17 +23,22 @@ from cvlib._execution.parallel import progress_bar, seeds
 from cvlib._inference.announce import announced
 from cvlib._inference.estimate import Estimate
 from cvlib._inference.infer import infer
-from cvlib._influence.linearisation import Means
+from cvlib._influence.linearisation import Linearisation, Means
 from cvlib._influence.regression import linearise
 from cvlib._influence.remedies import OWN_SIMULATION
 from cvlib._inputs.arguments import function, real_number, whole_number
 from cvlib._inputs.tables import read_table, read_vector
-from cvlib._inputs.types import Array, Moves, Seed
+from cvlib._inputs.types import Array, ByLabel, Matrix, Moves, Seed
 from cvlib.markov._branching import branching_run, warmed_up
 from cvlib.markov._compiling import identity_of, prepare
+from cvlib.markov._event_run import FEWEST_STEPS, run_events
+from cvlib.markov._event_sampler import EventSampler
+from cvlib.markov._events import Events
 from cvlib.markov._monomials import terms
 from cvlib.markov._stepper import FAULTS, Stop
 from cvlib.markov._walker import Walker
+
+Seeds = Iterator[np.random.SeedSequence]
 
 _MOST_CONTROLS = 500
 # For each degree, in all and for each control. Higher ones have heavier tails, and cost more.
@@ -64,7 +71,8 @@ class TransitionModel:
         Qu(x) = Σ rate × (u(x + change) − u(x)),
 
     whose steady-state mean is zero. It needs only the moves out of x. The run is fastest if `moves`
-    always returns the same global array of changes.
+    always returns the same global array of changes. A step evaluates every rate, so for a network
+    of more than about ten stations use `from_events`.
 
     The functions must not change `x`. numba compiles them at the first run, and again if any value
     that they read has changed. If it cannot, they run as Python, with a warning. A function that
@@ -88,6 +96,8 @@ class TransitionModel:
     0.8751 ± 0.0002
     """
 
+    _sampler: EventSampler | None = None  # only a model from `from_events` has one
+
     def __init__(
         self,
         moves: Moves,
@@ -102,6 +112,73 @@ class TransitionModel:
         self._degree = degree if basis is None else 0
         self._walker = _read_walker(moves, cost, basis, start, self._degree)
 
+    @classmethod
+    def from_events(
+        cls,
+        changes: Matrix,
+        rate: Callable[[Array, int], float],
+        cost: Callable[[Array], float],
+        start: ArrayLike | ByLabel,
+        *,
+        bounds: ArrayLike | ByLabel,
+    ) -> Self:
+        """A model given event by event, whose step costs the same whatever its size.
+
+        Parameters
+        ----------
+        changes
+            A row for each event, with the whole number that it adds to each coordinate of the
+            state. It may be dense, sparse, or a table with names.
+        rate
+            ``rate(x, k)`` is the rate of event k, counted from 0, in state x. It may be zero.
+        cost
+            ``cost(x)`` returns the number whose steady-state mean is wanted.
+        start
+            The first state, or one number for every coordinate.
+        bounds
+            The most that each event's rate can be, or one number for all. The tighter they are,
+            the fewer steps are wasted.
+
+        Notes
+        -----
+        A step draws event k with a chance in proportion to its bound, and lets it happen with the
+        chance rate(x, k)/bounds[k]. This is uniformisation. A rate that is negative, NaN or above
+        its bound is refused whenever it is evaluated.
+
+        The cost and the controls are evaluated only once in some tens of steps, or hundreds on a
+        large model. There are two families of controls Qu:
+
+        - *polynomials*: u is each monomial up to degree 2, in at most 30 dimensions, or up to
+          degree 3 on a long run in at most 7. They are fitted by least squares.
+        - *separable*: u is each coordinate, its square, and its product with the cost's linear
+          part. They are fitted by temporal differences.
+
+        Each quarter of the run is given the coefficients fitted on the rest. The estimate's
+        `coefficients` are the weights with which the two families are then combined. The first
+        1/32 of the steps finds the cost's linear part, and is left out of the average.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import cvlib
+        >>> def rate(x, k):  # an arrival, or a service at station k − 1
+        ...     return 0.5 if k == 0 else 1.0 * (x[k - 1] > 0)
+        >>> changes = np.eye(11, 10) - np.eye(11, 10, k=-1)
+        >>> model = cvlib.TransitionModel.from_events(
+        ...     changes, rate, cost=lambda x: x.sum(), start=0, bounds=[0.5] + [1] * 10
+        ... )
+        >>> estimate = model.steady_state(10**7, rng=1)  # ten queues of mean 1
+        >>> print(f"{estimate.value:.1f}")
+        10.0
+        """
+        events, model = Events.read(changes, bounds), cls.__new__(cls)
+        first = _integers(events.state(start), "start")
+        function(rate, "rate", "(state, event)")
+        function(cost, "cost", "the state")
+        model._sampler = EventSampler(events, rate, cost, tuple(first.tolist()))
+        model._sampler.check_start()
+        return model
+
     def steady_state(
         self,
         steps: int,
@@ -113,33 +190,48 @@ class TransitionModel:
     ) -> Estimate:
         """Estimate the mean cost from `steps` transitions, after `warmup` that are discarded.
 
-        A run of over 2²² steps forks into 16 branches, which an `executor` can walk at once. The
-        result is the same, bit for bit, with any or none.
+        A long run forks into 16 branches, which an `executor` can walk at once. The result is the
+        same, bit for bit, with any or none. Long means over 2²² steps. For a model from
+        `from_events` it means over 2²⁴, and over 2¹⁸ times the dimension squared.
         """
+        warmup = whole_number(warmup, "warmup", least=0)
+        check_executor(executor)
+        steps = whole_number(steps, "steps", least=FEWEST_STEPS if self._sampler else 2)
+        with progress_bar(steps + warmup, "steps", progress) as bar:
+            run = self._run_events if self._sampler else self._run_moves
+            found = run(steps, warmup, seeds(rng), executor, bar)
+        return announced(infer(found).estimate)
+
+    def _run_events(
+        self, steps: int, warmup: int, supply: Seeds, executor: Executor | None, bar: tqdm
+    ) -> Linearisation:
+        sampler = self._sampler
+        assert sampler is not None
+        shape = sampler.events.changes.shape, sampler.events.width
+        sampler = replace(sampler, identity=identity_of(sampler.functions, sampler.start, shape))
+        prepare(sampler)
+        return run_events(sampler, steps, warmup, supply, executor, bar)
+
+    def _run_moves(
+        self, steps: int, warmup: int, supply: Seeds, executor: Executor | None, bar: tqdm
+    ) -> Linearisation:
         given = self._walker
         # Read again, since a global that the functions read may have changed.
         walker = _read_walker(given.moves, given.cost, given.basis, given.start, self._degree)
         walker = replace(walker, identity=identity_of(walker.functions, walker.start))
-        dimension = len(walker.start)
-        steps = whole_number(steps, "steps", least=walker.controls + 2)
-        warmup = whole_number(warmup, "warmup", least=0)
-        check_executor(executor)
-        names = []
+        whole_number(steps, "steps", least=walker.controls + 2)
+        dimension, names = len(walker.start), []
         if walker.basis is None:
             degree = _default_degree(dimension, steps) if self._degree is None else self._degree
             names = ["*".join(f"x[{i}]" for i in term) for term in terms(dimension, degree)[1:]]
             walker = replace(walker, degree=degree, controls=len(names))
         prepare(walker)
-        supply = seeds(rng)
-        with progress_bar(steps + warmup, "steps", progress) as bar:
-            state = warmed_up(walker.walk, walker.start, warmup, supply, bar)
-            rows = branching_run(walker.walk, state, steps, supply, executor, bar)
+        state = warmed_up(walker.walk, walker.start, warmup, supply, bar)
+        rows = branching_run(walker.walk, state, steps, supply, executor, bar)
         sums = cut(BlockSums.of_rows(rows, steps, walker.level), Batches())
         labels = names or [str(j) for j in range(walker.controls)]
         found = linearise(sums, labels, OWN_SIMULATION, means=Means.EXACT)
-        if names:
-            found = replace(found, coefficients=pd.Series(found.coefficients, names))
-        return announced(infer(found).estimate)
+        return replace(found, coefficients=pd.Series(found.coefficients, names)) if names else found
 
 
 def _read_walker(

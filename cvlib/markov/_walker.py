@@ -60,13 +60,15 @@ class Walker:
         reached = np.add(state, found[0][found[1] > 0])
         return map(tuple, reached[(reached % 1 == 0).all(axis=1)].astype(np.int64).tolist())
 
-    def walk(self, state: State, edges: Array, seed: np.random.SeedSequence) -> tuple[Array, State]:
-        """The state after the last step, and before it a row for each piece between two edges.
+    def walk(
+        self, state: State, edges: Array, total: int, seed: np.random.SeedSequence
+    ) -> tuple[Array, State]:
+        """Take `total` steps. Returns a row for each piece between two edges, and the last state.
 
         A row holds the sums of (cost − level, Qu..., 1) × the mean stay.
         """
         program, rng = program_of(self), np.random.default_rng(seed)
-        x, total, done = np.array(state, np.int64), int(edges[-1]), 0
+        x, done = np.array(state, np.int64), 0
         trail, uniforms = Trail.empty(len(x), self.first_moves, total), np.empty(0)
         sums = np.zeros((len(edges) - 1, self.controls + 2))
         while done < total:

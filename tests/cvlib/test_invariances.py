@@ -103,7 +103,9 @@ def test_a_simulated_mean_never_beats_a_known_one_nor_loses_to_none(r2, rho2):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("case", [case for case in coverage.cases() if case.short], ids=lambda case: case.name)
+@pytest.mark.parametrize(
+    "case", [case for case in coverage.cases() if case.short], ids=lambda case: case.name
+)
 def test_a_short_run_seldom_misses_in_silence(case):
     runs = 60
     silent = coverage.measure(case, case.short[0], runs, seed=1)["silent misses"]

@@ -255,6 +255,18 @@ def genes(slowest):
     return cvlib.TransitionModel(moves, lambda x: min(x[7], 1000), [0] * 8)
 
 
+@cache
+def gene(switching):
+    """The last of those, event by event, with room for 100 molecules."""
+
+    def rate(x, k):
+        making = (5.0 + 20 * x[0]) * (x[1] < 100)
+        return (switching * (1 - x[0]), making, 3 * switching * x[0], 1.0 * x[1])[k]
+
+    changes, bounds = np.vstack([np.eye(2), -np.eye(2)]), [switching, 25, 3 * switching, 100]
+    return cvlib.TransitionModel.from_events(changes, rate, lambda x: x[1] % 1000, 0, bounds=bounds)
+
+
 def chain(link):
     rates = np.eye(12, k=1) + np.eye(12, k=-1)
     rates[5, 6] = rates[6, 5] = link
@@ -270,6 +282,8 @@ MARKOV = {
         5.5,
         "one part",
     ),
+    "events": (lambda rng: gene(1.0).steady_state(200_000, rng=rng), 10, None),
+    "an event unseen": (lambda rng: gene(1e-9).steady_state(200_000, rng=rng), 10, "has missed"),
     "44 controls": (lambda rng: genes(1.0).steady_state(50_000, rng=rng), 10, None),
     "a switch unseen": (lambda rng: genes(1e-9).steady_state(50_000, rng=rng), 10, "has missed"),
 }

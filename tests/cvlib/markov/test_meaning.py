@@ -127,6 +127,8 @@ warnings.simplefilter("ignore", cvlib.ReliabilityWarning)
 def moves(x):
     return np.array([[1], [-1 - x[0] % 2]]), np.array([1.0 * (x[0] < 9), 2.0 * (x[0] > 1)])
 chain = cvlib.MarkovChain.from_rates(0.9 * np.eye(6, k=1) + np.eye(6, k=-1))
+ruin = cvlib.MarkovChain([[1, 0, 0], [0.5, 0, 0.5], [0, 0.7, 0.3]])
+absorbed = cvlib.adaptive.MartingaleControl(ruin, lambda y, t: t[0] * y, start=2)
 model = cvlib.TransitionModel(moves, lambda x: x[0], 0)
 events = cvlib.TransitionModel.from_events(
     [[1], [-1]], lambda x, k: 0.5 if k == 0 else 1.0 * (x[0] > 0), lambda x: x[0] > 1, 0, bounds=1
@@ -136,6 +138,8 @@ estimates = [
     events.steady_state(5000, rng=1),
     cvlib.steady_state(chain, range(6), steps=2000, rng=1),
     cvlib.steady_state(chain, range(6), cycles=200, rng=1),
+    cvlib.steady_state(chain, range(6), steps=140_000, rng=1),
+    cvlib.adaptive.sample_average(absorbed.sample, absorbed, [1.0], n=100, rng=1),
 ]
 print(chain.mean(range(6)), chain.simulate(50, rng=1).sum(), *(e.value for e in estimates))
 """
