@@ -44,7 +44,7 @@ ifneq ($(shell test -w "$$HOME" && echo writable),writable)
 export UV_NO_CACHE := 1
 endif
 
-.PHONY: replicate test check portability other-arithmetics conda lowest lint refresh lab bench coverage pins
+.PHONY: replicate test check portability other-arithmetics conda lowest lint docs refresh lab bench coverage pins
 
 # SWEEP="rho=[0.5, 0.9]; seed=[1, 2]" becomes one --sweep for each part.
 replicate: $(READY)
@@ -90,6 +90,14 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/python -m mypy
 	$(BIN)/lint-imports --no-cache
+
+# Sphinx leaves its working files beside its output, so that is moved into place afterwards.
+docs: $(READY)
+	rm -rf build/.sphinx
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --conf-dir docs \
+		--doctree-dir build/.sphinx/doctrees . build/.sphinx/html
+	rm -rf build/manual && mv build/.sphinx/html build/manual && rm -rf build/.sphinx
+	@echo "Open build/manual/index.html"
 
 refresh: $(READY)
 	@set -f; $(BIN)/python -m replication.runner.refresh $(if $(ACCEPT),--accept) $$PAPER

@@ -97,12 +97,15 @@ def standard_normal(subject: Subject, scores: ArrayLike, evidence: str = "") -> 
     )
 
 
-def tendency(subject: Subject, wins: Any, evidence: str, *, chaotic: bool = False) -> Claim:
+def tendency(
+    subject: Subject, wins: Any, evidence: str, *, chaotic: bool = False, limit: bool = False
+) -> Claim:
     """A statement that one thing beats another, with a row of wins for each case it covers.
 
     It `differs` if in some case it wins significantly less than half the time, and is
     `consistent` if in every case it wins significantly more; else the reruns cannot tell.
     The share of `chaotic` reruns differs between processors, so the note leaves it out.
+    A statement about a `limit` never differs, since runs of finite length cannot contradict it.
     """
     table = np.atleast_2d(np.asarray(wins, dtype=bool))
     cases, runs = table.shape
@@ -119,7 +122,8 @@ def tendency(subject: Subject, wins: Any, evidence: str, *, chaotic: bool = Fals
             f"statement at {1 - needed / runs:.0%} or less."
         )
     elif special.bdtr(fewest, runs, 0.5) <= (1 - LEVEL) / cases:
-        verdict = Verdict.DIFFERS
+        verdict = Verdict.INCONCLUSIVE if limit else Verdict.DIFFERS
+        size += " These runs may be too short to show the limit." if limit else ""
     else:
         verdict = Verdict.INCONCLUSIVE
     claim = Claim(

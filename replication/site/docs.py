@@ -1,16 +1,14 @@
-"""The pages of docs/ that are generated: the findings, the map of results, and the reference."""
+"""The pages of docs/ that are generated: the findings, the errata, and the map of results."""
 
-import inspect
 import re
 from collections import defaultdict
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, get_origin
+from typing import Any
 
-import cvlib
 from replication import figures
 from replication.claims import summary, tally
 from replication.papers import PACKAGE, Paper, all_papers
+from replication.site import examples
 from replication.site.report import WORDS, counts, headings
 from replication.text import TEMPLATES, markdown
 
@@ -19,14 +17,6 @@ _SCOREBOARD = re.compile(r"(<!-- scoreboard -->\n).*?(<!-- end -->)", re.DOTALL)
 VERDICT_LINE = "**Verdicts at the default parameters:**"
 _FINDINGS = re.compile(r"(<!-- findings -->\n).*?(<!-- end -->)", re.DOTALL)
 _ANSWER = re.compile(r"(<!-- answer -->\n).*?(<!-- end -->)", re.DOTALL)
-_MODULES = (
-    cvlib,
-    cvlib.markov,
-    cvlib.adaptive,
-    cvlib.regeneration,
-    cvlib.quasi,
-    cvlib.small_sample,
-)
 
 
 def pages() -> dict[Path, str]:
@@ -42,7 +32,6 @@ def pages() -> dict[Path, str]:
         ROOT / "docs/findings.md": render("findings.md", up="../"),
         ROOT / "docs/errata.md": render("errata.md"),
         ROOT / "docs/results.md": render("results.md"),
-        ROOT / "docs/reference.md": render("reference.md", modules=list(_reference())),
     }
 
 
@@ -65,7 +54,11 @@ def _paper(paper: Paper) -> dict[str, Any]:
             assumptions = found[1].strip()
         for output in cell.get("outputs", []):
             sections[output.get("metadata", {}).get("exhibit")] = heading
-    own_tests = sorted(ROOT.glob(f"tests/replication/*{paper.name}*"))
+    own_tests = sorted(
+        path
+        for path in ROOT.glob("tests/replication/**/test_*.py")
+        if paper.name in path.relative_to(ROOT).as_posix()
+    )
     grouped = defaultdict(list)
     for claim in claims:
         grouped[claim["where"], claim["exhibit"]].append(claim)
@@ -90,100 +83,19 @@ def _verdicts(claims: list[dict[str, str]]) -> str:
     kinds = defaultdict(list)
     for claim in claims:
         kinds[claim.get("kind", "paper")].append(claim["verdict"])
-    return "; ".join(tally(v) + f" ({kind})" * (kind != "paper") for kind, v in kinds.items())
+    return "; ".join(tally(v) if k == "paper" else f"{tally(v)} ({k})" for k, v in kinds.items())
 
 
-def _reference() -> Iterator[dict[str, Any]]:
-    seen: set[int] = set()
-    for module in _MODULES:
-        entries = []
-        for name in module.__all__:
-            item = getattr(module, name)
-            if not inspect.ismodule(item) and id(item) not in seen:
-                seen.add(id(item))
-                entries += _entries(name, item)
-        name = module.__name__
-        yield {
-            "name": name,
-            "anchor": name.replace(".", ""),
-            "text": _text(module),
-            "entries": entries,
-        }
-    returned: list[Any] = [
-        cvlib.multiple_estimates, cvlib.adaptive.tune, cvlib.adaptive.sample_average,
-        cvlib.adaptive.stochastic_approximation, cvlib.quasi.dynamic, cvlib.joint_estimates,
-        cvlib.quantile, cvlib.run_until, cvlib.quasi.allocate, cvlib.quasi.multifidelity,
-    ]  # fmt: skip
-    annotations = [inspect.signature(function).return_annotation for function in returned]
-    kinds = [get_origin(annotation) or annotation for annotation in annotations]
-    entries = [entry for kind in kinds for entry in _entries(kind.__name__, kind)]
-    text = "Some functions return these. They have no public constructor."
-    yield {"name": "Results", "anchor": "results", "text": text, "entries": entries}
-
-
-def _entries(name: str, item: Any) -> list[tuple[str, str, str]]:
-    """The name, the call and the description of an object, then of each public member."""
-    entries = [(name, _call(name, item), _text(item))]
-    for member, value in vars(item).items() if inspect.isclass(item) else ():
-        target = getattr(item, member)
-        if not member.startswith("_") and (
-            inspect.isroutine(target) or isinstance(value, property)
-        ):
-            entries.append(("", _call(f"{name}.{member}", target), _text(target)))
-    return entries
-
-
-def _call(name: str, item: Any) -> str:
-    if isinstance(item, property) or (inspect.isclass(item) and not _constructed(item)):
-        return name
-    parameters = [
-        parameter.replace(annotation=parameter.empty)
-        for parameter in inspect.signature(item).parameters.values()
-        if parameter.name != "self"
-    ]
-    return name + str(inspect.Signature(parameters))
-
-
-def _constructed(kind: type) -> bool:
-    return not issubclass(kind, cvlib.Estimate | Warning) and kind.__name__ not in (
-        "Tuning",
-        "Choice",
-        "Moments",
-        "Allocation",
-        "JointEstimates",
-    )
-
-
-def _text(item: Any) -> str:
-    """A docstring in NumPy's form, as Markdown."""
-    opening, *rest = re.split(
-        r"\n\n(\w+)\n-{3,}\n", (inspect.getdoc(item) or "").replace("``", "`")
-    )
-    parts = [opening]
-    for title, body in zip(rest[::2], rest[1::2], strict=True):
-        if title == "Examples":
-            parts.append(f"```pycon\n{body}\n```")
-        elif title in ("Parameters", "Attributes"):
-            parts.append(re.sub(r"^(\S.*)\n {4}(?=\S)", r"- **\1**: ", body, flags=re.MULTILINE))
-        elif title == "Returns":
-            kind, _, meaning = body.partition("\n")
-            parts.append(f"Returns *{kind}*. {' '.join(meaning.split())}")
-        else:
-            parts.append(f"Reference: {body}" if title == "References" else body)
-    return "\n\n".join(parts)
-
-
-def convergence_picture() -> bytes:
+def convergence_picture(page: str) -> bytes:
     """The figure that the first example of methods.md draws."""
-    text = (ROOT / "docs/methods.md").read_text("utf-8")
-    names: dict[str, Any] = {"print": lambda *_: None}
-    exec(text.partition("```python\n")[2].partition("```")[0], names)
-    names["figure"].set(layout_engine="constrained", size_inches=(7, 3.5))
-    return figures.render(names["figure"], "png")
+    figure = examples.run(next(examples.EXAMPLE.finditer(page))["code"])[1]["figure"]
+    figure.set(layout_engine="constrained", size_inches=(7, 3.5))
+    return figures.render(figure, "png")
 
 
 if __name__ == "__main__":
     for path, content in pages().items():
         path.write_text(content, "utf-8")
-    if (ROOT / "docs/methods.md").exists():
-        (ROOT / "docs/convergence.png").write_bytes(convergence_picture())
+    if (methods := ROOT / "docs/methods.md").exists():
+        methods.write_text(page := examples.with_outputs(methods.read_text("utf-8")), "utf-8")
+        (ROOT / "docs/convergence.png").write_bytes(convergence_picture(page))

@@ -1,14 +1,13 @@
 """Sections 4 to 7: the expansion in 1/n, its constants, its rate and its use."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from replication import claims
-from replication.claims import SHARED_LEVEL, Claim, Forgery, Kind, Subject, Verdict
+from replication.claims import SHARED_LEVEL, Claim, Forgery, Kind, Subject
 from replication.glynn_iglehart1989.experiments.limits import (
     RESOLVED,
     Analysis,
@@ -225,10 +224,8 @@ def own_corrections(runs: Sequence[OwnRun]) -> list[Claim]:
         Subject("estimate-washes-out", "Section 5", statement, "correction"),
         sizes[1] < sizes[0],
         f"We compare √n times its effect at n = {runs[-1].n:,} and at n = {runs[-2].n:,}.",
+        limit=True,
     )
-    if fades.verdict.fails:  # two run lengths cannot contradict a statement about the limit
-        evidence = f"{fades.evidence} These runs may be too short for this queue."
-        fades = replace(fades, verdict=Verdict.INCONCLUSIVE, evidence=evidence)
     return [
         fades,
         claims.simulated(

@@ -1,17 +1,17 @@
 import re
-import warnings
 
 import pytest
 
-from cvlib import Estimate, ReliabilityWarning
+from replication.site import examples
 from replication.site.docs import ROOT, pages
 
-DOCUMENTS = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+DOCUMENTS = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = {
-    f"{path.name}-{number}": code
+    f"{path.name}-{number}": example
     for path in DOCUMENTS
-    for number, code in enumerate(re.findall(r"```python\n(.*?)```", path.read_text("utf-8"), re.S))
+    for number, example in enumerate(examples.EXAMPLE.finditer(path.read_text("utf-8")))
 }
+NUMBER = re.compile(r"-?\d[\d,]*\.?\d*(?:e[+-]\d+)?")
 
 
 def test_the_generated_pages_are_current():
@@ -21,13 +21,19 @@ def test_the_generated_pages_are_current():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", EXAMPLES)
-def test_an_example_runs_quietly_and_its_controls_help(name):
-    printed = []
-    with warnings.catch_warnings():
-        warnings.simplefilter("error", ReliabilityWarning)
-        exec(EXAMPLES[name], {"print": lambda *values: printed.extend(values)})
+def test_an_example_runs_quietly_and_prints_what_the_page_shows(name):
+    printed, shown = examples.run(EXAMPLES[name]["code"])[0], EXAMPLES[name]["output"]
+    gains = re.findall(r"variance reduction +([\d,.e+]+)", printed)
     assert printed
-    assert all(e.variance_reduction > 1.1 for e in printed if isinstance(e, Estimate))
+    assert all(float(gain.replace(",", "")) > 1.1 for gain in gains)
+    if name.startswith("methods"):
+        # A last digit may round the other way on another processor.
+        assert NUMBER.sub("", printed).split() == NUMBER.sub("", shown).split()
+        assert numbers(printed) == pytest.approx(numbers(shown), rel=0.01)
+
+
+def numbers(text):
+    return [float(number.replace(",", "")) for number in NUMBER.findall(text)]
 
 
 @pytest.mark.parametrize("path", DOCUMENTS, ids=lambda path: path.name)
