@@ -19,7 +19,6 @@ exclude_patterns = [".*", "build", "notebooks/Untitled*", "notebooks/*-Copy*"]
 myst_enable_extensions = ["dollarmath", "html_image"]
 myst_dmath_double_inline = True
 myst_heading_anchors = 3
-smartquotes = False  # it would turn the -- of an option into a dash
 nb_execution_mode = "off"  # nbval checks the stored outputs
 
 default_role = "py:obj"
@@ -27,7 +26,7 @@ add_module_names = False
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 napoleon_use_ivar = True
-napoleon_use_param = napoleon_use_rtype = False
+napoleon_attr_annotations = napoleon_use_param = napoleon_use_rtype = False
 python_maximum_signature_line_length = 70
 
 # MathJax is copied in, so that the manual works offline.

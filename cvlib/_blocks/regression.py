@@ -46,7 +46,7 @@ class Regression:
         centred = factor[:, :-1] - np.outer(factor[:, -1], self.ratios)
         self.varies = lengths(centred) > rounding * np.sqrt(len(factor))
         self.scales = np.where(self.varies, lengths(centred), np.where(rounding, rounding, 1.0))
-        self.factor = centred / self.scales * self.varies
+        self.factor = np.where(self.varies, centred / self.scales, 0.0)
         self.noise = rounding / self.scales
         self.errors = totals[:-1] / self.scales  # of the scaled totals; 0 is expected of a control
 
@@ -100,7 +100,7 @@ class Regression:
     def centring(self) -> Array:
         """The map from a chunk of block sums to the centred, scaled columns."""
         shift = np.column_stack([np.eye(len(self.scales)), -self.ratios])
-        return shift * self.varies[:, None] / self.scales[:, None]
+        return np.where(self.varies[:, None], shift / self.scales[:, None], 0.0)
 
     def weights(self) -> tuple[Array, Array]:
         """For each block: its weight in the estimate, which is Σ weight × Y, and its leverage."""

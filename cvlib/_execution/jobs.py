@@ -4,7 +4,6 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Generic, TypeVar
 
 from cvlib._execution.shipping import Shipment, Status
@@ -44,6 +43,7 @@ class Job(Generic[T]):
         check_executor(executor)
         self._function, self._executor = function, executor
         self._shares_memory = isinstance(executor, ThreadPoolExecutor)
+        self._packed: Shipment | None = None
         self._enclosures = 1  # how many tasks carry the function the next time that one lacks it
 
     def map(
@@ -71,9 +71,10 @@ class Job(Generic[T]):
                 if salvage and self._status(call) is Status.RETURNED:
                     salvage(self._result(call))
 
-    @cached_property
+    @property
     def _shipment(self) -> Shipment:
-        return Shipment(self._function)
+        self._packed = self._packed or Shipment(self._function)
+        return self._packed
 
     def _submit(self, task: Task, *, enclosed: bool = False) -> _Call:
         assert self._executor is not None

@@ -45,6 +45,8 @@ class _ByValue(cloudpickle.Pickler):
         # By name, a function under functools.cache would bring its own module's globals along.
         if isinstance(obj, _CACHED) and is_users(sys.modules.get(obj.__module__)):
             return _cached, (obj.__wrapped__, obj.cache_parameters())
+        if type(obj) is functools.cached_property:  # in Python 3.11 it holds a lock
+            return functools.cached_property, (obj.func,), {"attrname": obj.attrname}
         reduced = super().reducer_override(obj)
         if isinstance(obj, type) and reduced is not NotImplemented:
             self.classes.append(obj)

@@ -58,8 +58,8 @@ class _Batch(Generic[Data]):
     @property
     def movable(self) -> Array:
         """The parameters that no bound holds back."""
-        pull = self.scores / (self.spread or 1.0) @ self.slopes
-        return np.where(pull > 0, self.theta < self._family.high, self.theta > self._family.low)
+        descent = self.scores / (self.spread or 1.0) @ self.slopes
+        return np.where(descent > 0, self.theta < self._family.high, self.theta > self._family.low)
 
     def newton_step(self, curvature: Array, gain: float) -> Array:
         """A step in the metric curvatureᵀ·curvature, halved until it helps this batch."""
@@ -67,8 +67,8 @@ class _Batch(Generic[Data]):
         sizes = lengths(curvature)[movable]
         sizes[sizes == 0] = 1.0
         inverse = np.linalg.pinv(curvature[:, movable] / sizes, rcond=1e-7)
-        pull = self.scores @ (self.slopes[:, movable] / sizes)
-        step[movable] = gain * inverse @ (inverse.T @ pull) / sizes
+        descent = self.scores @ (self.slopes[:, movable] / sizes)
+        step[movable] = gain * inverse @ (inverse.T @ descent) / sizes
         for halvings in range(30):
             theta = np.clip(self.theta + step / 2**halvings, self._family.low, self._family.high)
             values = self._family.trial(self._data, theta, len(self.x))

@@ -123,7 +123,7 @@ class Evidence:
 
     def shares(self, delta: float, epsilon: float) -> Array:
         """Equations (3.5) to (3.7): the next segment's shares, none of them below `delta`."""
-        present = np.array([tally.count > 0 for tally in self.tallies])
+        present = np.array([1.0 if tally.count else 0.0 for tally in self.tallies])
         if not self.paired_spread:  # a rare event has yet to occur, so nothing is known
             return present / present.sum()
         split = self._split()

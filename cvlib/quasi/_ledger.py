@@ -103,7 +103,7 @@ class Ledger:
         centred = self.pilot - self.pilot[0]
         centred -= centred.mean(axis=0)
         sizes = lengths(centred)
-        sizes *= sizes > 8 * EPSILON * lengths(self.pilot)
+        sizes[sizes <= 8 * EPSILON * lengths(self.pilot)] = 0.0
         scaled = centred / np.where(sizes, sizes, np.inf)
         correlation, count = scaled.T @ scaled, len(centred)
         # Agreement that is perfect, or that rests on ties, may be luck: allow for one exception.

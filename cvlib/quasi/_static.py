@@ -52,7 +52,9 @@ def optimal_split(r2: ArrayLike, rho2: ArrayLike) -> Split:
     Where ρ² ≤ r² the control is no use, and the result is (0, 0, 1). Otherwise
 
         correction = 1 − r·√((1 − ρ²) / (ρ²(1 − r²)))
+
         fraction = r²·correction / (1 − correction + r²·correction)
+
         speedup = 1 / (√((1 − ρ²)(1 − r²)) + r|ρ|)²
 
     References

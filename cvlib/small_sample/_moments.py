@@ -207,9 +207,9 @@ class Choice:
         best = first - moves @ _solve(inner, moves.T @ C[:, 0])
 
         def shift(term: Array, curvature: Array) -> tuple[Array, float]:
-            pull = moves.T @ term @ best
-            step = _solve(curvature, pull)
-            return best - moves @ step / n, float(pull @ step)
+            slope = moves.T @ term @ best
+            step = _solve(curvature, slope)
+            return best - moves @ step / n, float(slope @ step)
 
         B = moments.finite._second_order
         optimal, loss = shift(B, inner + moves.T @ B @ moves / n)

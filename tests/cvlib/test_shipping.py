@@ -43,8 +43,12 @@ def remembered():
 class Experiment:
     factor = 1.0
 
+    @functools.cached_property
+    def shape(self):
+        return 2.0
+
     def __call__(self, rng):
-        return SCALE * self.factor * rng.random()
+        return SCALE * self.factor * rng.gamma(self.shape)
 
 
 def power(exponent):
