@@ -41,8 +41,8 @@ def simple() -> pd.DataFrame:
         rows.append(_row(f"control_variates, {count:,} rows, {width} controls", *calls, 50))
     x = rng.standard_normal(10**7)
     for name, values in [("distinct", x), ("tied", x.round(1))]:
-        calls = partial(cvlib.quantile, values, 0.9), partial(np.quantile, values, 0.9)
-        rows.append(_row(f"quantile, 10^7 {name} values", *calls, 1))
+        rivals = partial(cvlib.quantile, values, 0.9), partial(np.quantile, values, 0.9)
+        rows.append(_row(f"quantile, 10^7 {name} values", *rivals, 1))
     return pd.DataFrame(rows, columns=["call", "ms", "times NumPy's", "peak MB"])
 
 

@@ -91,9 +91,10 @@ class EventSampler:
 
     def following(self, functions: Functions, state: State) -> Iterable[State]:
         rates = outcome(self.of_state(functions)["rate"], state)
-        possible = [] if isinstance(rates, Exception) else np.flatnonzero(rates[0] > 0)
+        if isinstance(rates, Exception):
+            return
         starts, at, by = self.events.lottery[-3:]
-        for event in possible:
+        for event in np.flatnonzero(rates[0] > 0):
             x, own = np.array(state), slice(starts[event], starts[event + 1])
             x[at[own]] += by[own]
             yield tuple(x.tolist())
@@ -152,6 +153,7 @@ def _sampling(rate: Any, cost: Any, width: int) -> Callable[..., tuple[int, floa
         thresholds, outcomes, limits, starts, coordinates, amounts = lottery
         (words, picks, leftovers), (states, rates, costs, _, _) = stream, room
         used = len(picks)
+        event: Any
         for column in range(count):
             for _step in range(stride):
                 if used == len(picks):

@@ -7,7 +7,7 @@ state, with no holding times to weight them by.
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -69,7 +69,7 @@ class Events:
         names, count = own_labels(given), matrix.shape[0]
         limits = _by_name(bounds, names, count, "bounds", "event")
         events = cls(matrix, limits, names, own_labels(given, axis=1))
-        for k in np.flatnonzero(limits < 0):
+        for k in np.flatnonzero(limits < 0).tolist():
             raise ValueError(f"The bound of {events.name(k)} is {limits[k]:g}. Make it 0 or more.")
         if not limits.any():
             raise ValueError("bounds are all zero, so no event can happen.")
@@ -128,11 +128,10 @@ class Events:
 
 
 def _read_changes(given: Label) -> sparse.csr_array:
-    if sparse.issparse(given):
-        columns = given if given.ndim == 2 else given.reshape(-1, 1)
-        matrix = sparse.csr_array(columns, dtype=float, copy=True)
-    else:
-        matrix = sparse.csr_array(read_table(given, "changes").matrix())
+    rows: Any = given if sparse.issparse(given) else read_table(given, "changes").matrix()
+    matrix: Any = sparse.csr_array(
+        rows.reshape(-1, 1) if rows.ndim == 1 else rows, dtype=float, copy=True
+    )
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
     if not matrix.nnz:
