@@ -27,3 +27,9 @@ REPLICATIONS = Remedies(
 OWN_SIMULATION = Remedies(
     "Run several times as long.", "Give a longer warmup, or a start that is nearer steady state."
 )
+# The user's function makes a path, and may return its blocks.
+PATH_WITH_BLOCKS = Remedies(
+    "Check that the path starts afresh where each cycle begins, or have simulate return Batches().",
+    'Have simulate drop a warm-up, or return Batches(warmup="auto") as its third value.',
+    WITH_BLOCKS.short_batches,
+)

@@ -1,7 +1,7 @@
 """Tune θ on a pilot run, then estimate on an independent one."""
 
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Generic, TypeAlias
 
@@ -17,7 +17,7 @@ from cvlib._blocks.variance_form import VarianceForm
 from cvlib._execution.jobs import check_executor
 from cvlib._execution.parallel import chunk_sizes, map_chunks, seeds
 from cvlib._inference.announce import announced, warn
-from cvlib._influence.remedies import REPLICATIONS, WITH_BLOCKS, Remedies
+from cvlib._influence.remedies import PATH_WITH_BLOCKS, REPLICATIONS, WITH_BLOCKS, Remedies
 from cvlib._inputs.arguments import function, generator, whole_number
 from cvlib._inputs.labels import index_of
 from cvlib._inputs.types import Array, Control, Seed, Simulation
@@ -45,6 +45,7 @@ class Tuning(Generic[Data]):
     blocks: int
     warnings: tuple[str, ...]
     _family: Family[Data] = field(repr=False)
+    _remedies: Remedies = field(default=WITH_BLOCKS, repr=False)
 
     def estimate(self, x: ArrayLike, data: Data, *, blocks: Blocks = None) -> TunedEstimate:
         """Apply the tuned control to a run that is independent of the pilot."""
@@ -52,7 +53,7 @@ class Tuning(Generic[Data]):
         columns = [target, self._family.values(data, self.theta, len(target))]
         return self._scored(
             cut(BlockSums.of_observations(columns, np.zeros(1), index=index_of(x)), blocks),
-            WITH_BLOCKS,
+            self._remedies,
         )
 
     def _scored(self, sums: BlockSums, remedies: Remedies) -> TunedEstimate:
@@ -296,6 +297,7 @@ def two_phase(
             )
     plan, searching = Plan(method, tolerance, starts), np.random.default_rng(next(supply))
     tuning = _tune(family, x, data, blocks, plan, searching, index)
+    tuning = replace(tuning, _remedies=PATH_WITH_BLOCKS)
     x, data, blocks, index = _path(simulate, n, next(supply))
     return tuning.estimate(x if index is None else pd.Series(x, index), data, blocks=blocks)
 

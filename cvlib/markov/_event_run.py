@@ -39,6 +39,9 @@ _EXACT = 1e-7  # of the cost's spread: a residual below this is left by rounding
 # A control's sum over a batch holds u at its two ends, which cancels in the whole run. In shorter
 # batches that would swell the variance.
 _MOST_BATCHES = 32
+# The controls are believed to shorten the cost's memory by no more than this factor. On a run of a
+# few such memories they also cancel slow changes that are real, and the series only looks calm.
+_MOST_SHORTENING = 12
 _BALANCE_BATCHES = 20
 
 
@@ -156,7 +159,8 @@ def _sample(controlled: Array, plain: Array, counts: Array) -> Sample:
     """The batches suit the controlled series, whose memory may be far shorter than the cost's."""
     time, pieces = counts.sum(), len(counts)
     residual, centred = (totals - counts * (totals.sum() / time) for totals in (controlled, plain))
-    plain_error = float(lengths(centred)) * math.sqrt(autocorrelation_time(centred)) / time
+    memory = autocorrelation_time(centred)
+    plain_error = float(lengths(centred)) * math.sqrt(memory) / time
     exact = lengths(residual) < _EXACT * lengths(centred)
     series = BlockSums([0 * residual if exact else residual], np.zeros(1), counts, pieces)
     layout = layout_of(series, Batches())
@@ -170,7 +174,7 @@ def _sample(controlled: Array, plain: Array, counts: Array) -> Sample:
         bound = Error(float(np.abs(residual / counts).max()), len(influence) - 1)
         facts = {"textbook": bound, "fitted_exactly": plain_influence}
         return Sample.of(influence, plain_influence, plain_textbook=plain_error, **facts)
-    spans = layout.runs.spans
+    spans = min(layout.runs.spans, _MOST_SHORTENING * pieces / memory)
     return Sample.of(
         influence, plain_influence, plain_textbook=plain_error, runs=[layout.runs], spans=spans
     )

@@ -320,3 +320,11 @@ def test_the_table_holds_every_public_function_that_returns_an_estimate():
         for name in module.__all__:
             returned = getattr(getattr(module, name), "__annotations__", {}).get("return", "")
             assert "Estimate" not in str(returned) or f".{name}(" in source
+
+
+@pytest.mark.parametrize("estimator", [*OF_REPLICATIONS, "two_phase"])
+def test_a_function_that_takes_no_blocks_is_not_told_to_pass_them(estimator):
+    run = partial(ESTIMATORS[estimator], TROUBLES["a run as rows"][0])
+    ((estimate, _),) = cvlib.rerun(run, 1, rng=1, warn=False)
+    assert "not independent" in " ".join(estimate.warnings)
+    assert "blocks=" not in " ".join(estimate.warnings)
