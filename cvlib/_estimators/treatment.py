@@ -18,6 +18,7 @@ from cvlib._influence.linearisation import Comparison, Error, Linearisation, Sam
 from cvlib._influence.regression import dropping_note
 from cvlib._influence.remedies import Remedies
 from cvlib._influence.sketch import Sketch
+from cvlib._inputs.labels import as_pandas
 from cvlib._inputs.tables import Table, check_paired, read_column, read_table
 from cvlib._inputs.types import Array, Columns
 from cvlib._numerics.least_squares import lengths
@@ -118,7 +119,10 @@ def treatment_effect(
 
 def _read_arms(treated: ArrayLike) -> Table:
     advice = 'Give a mask, such as arm == "B".'
-    if pd.api.types.infer_dtype(np.ravel(np.asarray(treated, dtype=object))[:100]) == "string":
+    if (
+        pd.api.types.infer_dtype(np.ravel(np.asarray(as_pandas(treated), dtype=object))[:100])
+        == "string"
+    ):
         raise ValueError(f"treated holds names, which do not say which arm is treated. {advice}")
     arms = read_column(treated, "treated")
     if not np.isin(arms.columns[0], (0, 1)).all():

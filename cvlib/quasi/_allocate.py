@@ -208,7 +208,7 @@ def check_count(models: int) -> None:
 def check_draws(draws: float) -> None:
     if draws > MOST_DRAWS:
         raise ValueError(
-            f"budget calls for {draws:.2g} draws, past the limit of {MOST_DRAWS:g}. Lower it."
+            f"budget calls for {draws:.2g} draws, more than the limit of {MOST_DRAWS:g}. Lower it."
         )
 
 

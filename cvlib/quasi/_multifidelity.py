@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import closing
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Generic, NamedTuple, TypeVar
 
@@ -126,6 +126,8 @@ def multifidelity(
                 pass
     estimate = ledger.estimate()
     assert estimate is not None  # the pilot alone gives one
+    if declared is not None:  # decimal costs may sum to a last bit over the budget
+        estimate = replace(estimate, spent=min(estimate.spent, budget))
     announce({names[j]: why for j, why in ledger.models().redundant(names).items()})
     return announced(estimate)
 

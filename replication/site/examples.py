@@ -13,7 +13,7 @@ EXAMPLE = re.compile(r"```python\n(?P<code>.*?)```\n(\n```text\n(?P<output>.*?)`
 
 def run(code: str) -> tuple[str, dict[str, Any]]:
     """What it prints, and the names that it defines."""
-    names: dict[str, Any] = {}
+    names: dict[str, Any] = {"__name__": "__main__"}
     wide = pd.option_context("display.width", 100, "display.max_columns", None)
     with redirect_stdout(io.StringIO()) as printed, wide:
         exec(code, names)

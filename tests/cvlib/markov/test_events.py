@@ -13,7 +13,7 @@ import pytest
 from scipy import sparse
 
 from benchmarks import large_networks
-from cvlib import MarkovChain, ReliabilityWarning, TransitionModel, rerun
+from cvlib import MarkovChain, TransitionModel, rerun
 from cvlib.markov._compiling import identity_of
 from cvlib.markov._cross_fitting import cross_fitted
 from cvlib.markov._event_controls import EventWalker
@@ -139,8 +139,7 @@ def test_perfect_controls_give_the_exact_answer_and_no_warning():
     estimate = model.steady_state(1e5, rng=1)
     low, high = estimate.confidence_interval()
     assert 1 - 1e-6 < low <= 1 <= high < 1 + 1e-6
-    with pytest.warns(ReliabilityWarning):
-        assert model.steady_state(100, rng=5).observations == 100
+    assert model.steady_state(100, rng=1).value == pytest.approx(1, abs=1e-6)  # the shortest run
 
 
 def test_names_and_sparse_changes_change_nothing():

@@ -113,5 +113,5 @@ def test_the_unit_of_cost_changes_no_plan(unit, budget):
 def test_a_nearly_free_model_is_used_and_only_a_plan_past_the_limit_is_refused():
     covariance = [[1, 0.95], [0.95, 1]]
     assert allocate(covariance, [2e5, 1e-6], 2e7).speedup == pytest.approx(1 / (1 - 0.95**2), 0.02)
-    with pytest.raises(ValueError, match="past the limit"):
+    with pytest.raises(ValueError, match="more than the limit"):
         allocate(covariance, [1, 1e-6], 1e11)
