@@ -59,7 +59,7 @@ def draw(table: pd.DataFrame, path: Path) -> None:
     from replication import figures  # only this needs matplotlib
 
     figure, (axes,) = figures.canvas()
-    labels = {False: "other problems", True: "problems that set the rules, on other seeds"}
+    labels = {False: "other problems", True: "problems that helped to set the rules"}
     for index, (tuned, label) in enumerate(labels.items()):
         part = 100 * table.loc[table["tuned on"] == tuned, ["covers", "warns"]]
         style: dict[str, Any] = figures.series_style(index) | {"linestyle": "none", "alpha": 0.75}

@@ -161,7 +161,7 @@ def cases() -> list[Case]:
     return [
         *(case._replace(tuned_on=True) for case in seen),
         Case("TransitionModel, three stations", network, 27, (100_000,), 2 * 10**6, True),
-        Case("from_events, ten stations", events, 70 / 3, (10_000, 100_000), 10**6),
+        Case("from_events, ten stations", events, 70 / 3, (10_000, 100_000), 10**6, True),
         Case("quasi_control_variates", in_hand, LOGNORMAL, (20, 200), 100_000),
         Case("quasi.dynamic", dynamic, LOGNORMAL, (50, 500), 150_000, tuned_on=True),
     ]

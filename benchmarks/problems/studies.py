@@ -126,7 +126,7 @@ def cases() -> list[Case]:
         Case("joint_estimates, difference", difference, np.exp(-1) - np.exp(-1.5), (100,), 5000),
         Case("treatment_effect", experiment, 1, (100, 500), 10_000),
         *percentiles,
-        Case("quantile 0.9, queue", queue_percentile, wait_quantile(0.9), (10_000,), 100_000),
+        Case("quantile 0.9, queue", queue_percentile, wait_quantile(0.9), (10_000,), 100_000, True),
         Case("four runs", chains, 0, (2000,), 40_000),
         Case("warm-up, one run from 500", partial(warmed, 1, 500), MEAN_WAIT, (20_000,), 200_000),
         Case("warm-up, 50 runs from 0", partial(warmed, 50, 0), MEAN_WAIT, (20_000,), 200_000),
