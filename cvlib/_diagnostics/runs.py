@@ -9,11 +9,10 @@ from cvlib._blocks.runs import Runs
 from cvlib._diagnostics.doubt import Cause, Doubt
 from cvlib._influence.linearisation import Linearisation
 from cvlib._numerics.dependence import MATTERS
-from cvlib._numerics.series import autocorrelation_time, ranks
+from cvlib._numerics.series import LAGS_SUMMED, autocorrelation_time, ranks
 
 _FEWEST_PIECES = 20  # in a run, on average, to show its own noise
 _DISAGREEMENT_LEVEL = 2e-3
-_LAGS_SUMMED = 4  # autocorrelation times, about; each costs a degree of freedom
 _FEWEST_CHANGES = 10
 _COPY_SCORE = 5.0  # standard errors
 
@@ -43,11 +42,11 @@ def _disagreement(runs: Runs) -> Doubt | None:
     within = scores - np.repeat(means, sizes)
     memory = autocorrelation_time(within)
     # Taking out each run's mean hides some autocorrelation times' worth of variance.
-    spare = max(len(scores) - runs.count * _LAGS_SUMMED * memory, len(scores) / 4)
+    spare = max(len(scores) - runs.count * LAGS_SUMMED * memory, len(scores) / 4)
     gaps = sizes * (means - np.average(means, weights=sizes)) ** 2
     noise = memory * (within @ within) / spare
     statistic = gaps.sum() / (runs.count - 1) / max(noise, 1e-12)
-    freedom = max(spare / memory / _LAGS_SUMMED, 2)
+    freedom = max(spare / memory / LAGS_SUMMED, 2)
     if fdtrc(runs.count - 1, freedom, statistic) >= _DISAGREEMENT_LEVEL:
         return None
     return Doubt(

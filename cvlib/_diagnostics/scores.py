@@ -12,11 +12,10 @@ from scipy.special import stdtr
 from cvlib._diagnostics.doubt import Cause, Doubt
 from cvlib._inputs.types import Array
 from cvlib._numerics.least_squares import lengths
-from cvlib._numerics.series import autocorrelation_time
+from cvlib._numerics.series import LAGS_SUMMED, autocorrelation_time
 
 _LEVEL = 1e-6  # for all the parameters together; strict, since the products are skewed
 _STRETCHES = 256  # sums over which memory is measured, whatever the order of the chains
-_LAGS_SUMMED = 4  # autocorrelation times, about; each costs a degree of freedom
 
 
 def wrong_scores(centred: Array, scores: Array, labels: Sequence[str]) -> Doubt | None:
@@ -49,4 +48,4 @@ def _chance(values: Array) -> float:
     effective = len(means) / autocorrelation_time(centred)
     if not (error := lengths(centred) / np.sqrt(len(means) * effective)):
         return 0.0 if means.mean() else 1.0
-    return float(2 * stdtr(max(effective / _LAGS_SUMMED, 2), -abs(means.mean()) / error))
+    return float(2 * stdtr(max(effective / LAGS_SUMMED, 2), -abs(means.mean()) / error))

@@ -7,9 +7,9 @@ import numpy as np
 
 from cvlib._influence.influence import Influence
 from cvlib._influence.linearisation import Error, Sample
+from cvlib._numerics.series import LAGS_SUMMED
 
 _JACKKNIFE_MARGIN = 1.1  # on well-behaved data the two standard errors agree to within this
-_LAGS_SUMMED = 4  # autocorrelation times, about; each costs a degree of freedom
 
 
 def error_if_independent(sample: Sample) -> Error:
@@ -27,7 +27,7 @@ def error_of(sample: Sample) -> Error:
     if sample.memory and sample.fitted_exactly is None:
         time, _, bias = sample.memory
         size = math.hypot(size * math.sqrt(time), bias)
-        freedom = min(freedom, max(sample.influence.blocks / (_LAGS_SUMMED * time), 2.0))
+        freedom = min(freedom, max(sample.influence.blocks / (LAGS_SUMMED * time), 2.0))
     if sample.one_dependent:  # three products are summed for each block, where one was
         size, freedom = _with_neighbours(size, sample.influence), max(freedom / 3, 1.0)
     return Error(size, freedom)

@@ -5,6 +5,8 @@ import numpy as np
 from cvlib._inputs.types import Array
 
 TIED = 1e-8  # of the range: values closer than this differ only by rounding
+# `autocorrelation_time` sums about this many times of lags, and each costs a degree of freedom.
+LAGS_SUMMED = 4
 _BITS_OF_TIED = np.float64(TIED).view(np.int64)
 _BITS_DROPPED = 52 - 6  # of the fraction, which leaves 64 bins to a factor of 2
 _STRETCH = 256  # ranking within it correlates its values, by a negligible −1/256
